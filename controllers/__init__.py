@@ -1,0 +1,1 @@
+"""Data-driven control of linear-threshold networks (Wang, Duong-Tran and Cortés)."""

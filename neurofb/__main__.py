@@ -1,0 +1,3 @@
+from neurofb.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The heartbeat: its sound, and the process that plays it."""

@@ -1,0 +1,77 @@
+"""The `neurofb` command: picks the subcommand and turns errors into exit statuses."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from neurofb.errors import DesignError, FaultError, InputError
+
+COMMANDS = {
+    "demo": "calibrate and regulate a virtual subject, live, and compare with silence",
+    "console": "open the operator's window, from stream choice to report",
+    "streams": "list the LSL streams that can be found",
+    "check": "show a source's channels and signal quality, and test sound and display",
+    "calibrate": "measure a person and derive their decoder and gains",
+    "run": "run one feedback session",
+    "study": "run or resume a study from a TOML file",
+    "unblind": "reveal the conditions of a blinded study",
+    "task": "fly the boundary-avoidance task on its own",
+    "replay": "pass a recording or a session through the loop again",
+    "report": "write one HTML report for sessions or studies",
+    "export": "export a session to BIDS-EEG",
+    "simulate": "stream the virtual subject as a live LSL headset",
+    "latency": "measure the delay from EEG to sound on this computer",
+    "synthesize": "design certified gains for your own network from a data table",
+    "paper": "reproduce the two case studies of the paper",
+}
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    """Build the parser, importing only the module of `command` so that help comes at once."""
+    parser = argparse.ArgumentParser(
+        prog="neurofb",
+        description="Closed-loop EEG neurofeedback. New here? Try: neurofb demo",
+        epilog="Exit status: 0 done, 2 bad input, 3 the data support no controller, 1 other.",
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        subparser = subparsers.add_parser(name, help=summary, description=description)
+        if name == command:
+            module = importlib.import_module(f"neurofb.cli.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    parser = build_parser(argv[0] if argv else None)
+    args = parser.parse_args(argv)
+    if args.version:
+        from importlib.metadata import version
+
+        print(f"neurofb {version('neurofb')}")
+        return 0
+    if args.command is None:
+        parser.print_help()
+        return 2
+    try:
+        args.run(args)
+    except InputError as error:
+        return _fail(error, 2)
+    except DesignError as error:
+        return _fail(error, 3)
+    except (FaultError, OSError) as error:
+        return _fail(error, 1)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 1)
+    return 0
+
+
+def _fail(reason: object, status: int) -> int:
+    print(f"neurofb: {reason}", file=sys.stderr)
+    return status

@@ -1,0 +1,97 @@
+"""Helper processes, and the pipe to them that can never hold up the sender.
+
+Sound and windows run in processes of their own, because either can stall or abort the process
+that it lives in. They are started as `python -m MODULE`, which works alike on every system and
+does not import the user's script again. Messages are pickled; they never leave the two processes.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from typing import IO, Any
+
+# About a minute of frames. A reader that is further behind is frozen.
+_BACKLOG = 1024
+_END = object()
+
+
+class Link:
+    """One end of a two-way pipe."""
+
+    def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.hung_up = threading.Event()
+        """Set once the other process has closed its end or died."""
+        self._sender = threading.Thread(target=self._send_all, args=(outgoing,), daemon=True)
+        self._sender.start()
+        threading.Thread(target=self._receive_all, args=(incoming,), daemon=True).start()
+
+    def send(self, message: object) -> None:
+        """Queue a message, or drop it if the other side has long stopped reading."""
+        if self._outbox.qsize() < _BACKLOG:
+            self._outbox.put(message)
+
+    def receive(self, timeout: float = 0.0) -> list[Any]:
+        """Return all that has come, waiting up to `timeout` for a first message or a hang-up."""
+        messages = []
+        with contextlib.suppress(queue.Empty):
+            messages.append(self._inbox.get(timeout=timeout))
+            while True:
+                messages.append(self._inbox.get_nowait())
+        return [message for message in messages if message is not _END]
+
+    def close(self) -> None:
+        """Deliver what is queued, as far as the other side takes it, and hang up."""
+        self._outbox.put(_END)
+        self._sender.join(timeout=1.0)
+
+    def _send_all(self, outgoing: IO[bytes]) -> None:
+        with contextlib.suppress(OSError), outgoing:
+            while (message := self._outbox.get()) is not _END:
+                outgoing.write(pickle.dumps(message))
+                outgoing.flush()
+
+    def _receive_all(self, incoming: IO[bytes]) -> None:
+        try:
+            with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), incoming:
+                while True:
+                    self._inbox.put(pickle.load(incoming))
+        finally:
+            self.hung_up.set()
+            self._inbox.put(_END)
+
+
+class Helper(Link):
+    """A module running in a child process, where it calls `link_to_parent`."""
+
+    def __init__(self, module: str) -> None:
+        # -P keeps a `sim.py` or `calibration/` in the user's folder from shadowing ours.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        assert self.process.stdout is not None and self.process.stdin is not None
+        super().__init__(self.process.stdout, self.process.stdin)
+
+    def close(self, patience: float = 2.0) -> None:
+        """Hang up, and kill the process if it has not left after `patience` seconds."""
+        super().close()
+        try:
+            self.process.wait(patience)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+
+def link_to_parent() -> Link:
+    """Take over a helper's standard streams. A helper must leave when the link hangs up."""
+    # Ctrl-C reaches the whole process group; the parent alone decides how things end.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    return Link(incoming, outgoing)

@@ -1,0 +1,1 @@
+"""The one control loop: samples in, steps out. No clock, no device, no file."""

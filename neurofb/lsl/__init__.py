@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: its configuration and the streams that neurofb publishes."""

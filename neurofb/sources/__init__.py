@@ -1,0 +1,1 @@
+"""Where EEG comes from: LSL streams, recordings, sessions and virtual subjects."""

@@ -1,0 +1,1 @@
+"""Simulated subjects, their EEG, the simulated pilot and the case studies of the paper."""

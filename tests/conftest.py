@@ -1,0 +1,38 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from neurofb.lsl.config import use_private_loopback
+from tests.support.needs import missing
+
+# Before anything imports pylsl or Qt. Each test process gets an LSL session of its own.
+_lsl_folder = tempfile.TemporaryDirectory(prefix="neurofb-tests-")
+use_private_loopback(Path(_lsl_folder.name))
+os.environ["QT_QPA_PLATFORM"] = os.environ.get("NEUROFB_TEST_QT_PLATFORM", "offscreen")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    _lsl_folder.cleanup()
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of real public EEG beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "recordings"
+    if not folder.is_dir():
+        missing("the public recordings are not in ../shared/recordings")
+    return folder
