@@ -1,0 +1,27 @@
+"""Solving with Clarabel, and the test in NumPy that decides whether to believe the answer."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+
+def solve(problem: cp.Problem) -> bool:
+    """Solve in place, and return whether the variables now hold a candidate.
+
+    A candidate proves nothing, whatever the solver's status: check it with `smallest_eigenvalue`.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Solution may be inaccurate")
+        try:
+            problem.solve(solver=cp.CLARABEL, max_threads=1)
+        except cp.SolverError:
+            return False
+    return problem.status in cp.settings.SOLUTION_PRESENT
+
+
+def smallest_eigenvalue(matrix: np.ndarray) -> float:
+    """Return the smallest eigenvalue of a square matrix's symmetric part; -inf if not finite."""
+    if not np.isfinite(matrix).all():
+        return -np.inf
+    return float(np.linalg.eigvalsh((matrix + matrix.T) / 2)[0])
