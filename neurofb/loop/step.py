@@ -5,6 +5,9 @@ from typing import Protocol
 
 from neurofb.spectral.reading import Reading
 
+TARGET_RANGE = 10.0
+"""Arousal counts as on target within this many percentage points, either way."""
+
 
 @dataclass(frozen=True)
 class Step:

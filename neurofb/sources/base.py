@@ -17,6 +17,9 @@ class Event:
     kind: EventKind
     text: str
 
+    def shifted(self, n_samples: int) -> "Event":
+        return Event(self.sample + n_samples, self.kind, self.text)
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -28,6 +31,11 @@ class Chunk:
     """In order, each with 0 <= sample < n_samples."""
     arrived: float | None = None
     """Live sources: `time.perf_counter()` when the newest sample reached this process."""
+
+    def head(self, n_samples: int) -> "Chunk":
+        """Keep the first `n_samples`, with their events."""
+        events = tuple(event for event in self.events if event.sample < n_samples)
+        return Chunk(self.samples[:, :n_samples], events, self.arrived)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,65 @@
+"""Writes a session as it happens."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from calibration.profile import Profile
+from neurofb.loop.step import Step
+from neurofb.recording import tables
+from neurofb.recording.brainvision import BrainVisionWriter
+from neurofb.recording.documents import write_document
+from neurofb.recording.files import AppendOnly, require_new
+from neurofb.recording.info import (
+    EVENTS_FILE,
+    INFO_FILE,
+    LATENCY_FILE,
+    PROFILE_FILE,
+    STEPS_FILE,
+    TRUTH_FILE,
+    Outcome,
+    SessionInfo,
+)
+from neurofb.sources.base import Event
+
+
+class Recorder:
+    def __init__(self, folder: Path, info: SessionInfo, profile: Profile | None) -> None:
+        require_new(folder, folder=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder = folder
+        self._info = info
+        self._steps = AppendOnly(folder / STEPS_FILE, tables.header(tables.STEP_COLUMNS))
+        self._events = AppendOnly(folder / EVENTS_FILE, tables.header(tables.EVENT_COLUMNS))
+        self._eeg = BrainVisionWriter(folder, info.sfreq, info.ch_names)
+        self._series: dict[str, AppendOnly] = {}
+        if profile is not None:
+            write_document(folder / PROFILE_FILE, profile)
+        write_document(folder / INFO_FILE, info)
+
+    def write(self, samples: np.ndarray, events: Sequence[Event], steps: Sequence[Step]) -> None:
+        """Append a chunk's samples, its events (counted from the first sample) and its steps."""
+        # Causes before effects: wherever a crash cuts in, the steps on disk can be replayed.
+        rows = "".join(tables.event_row(event, self._info.sfreq) for event in events)
+        self._events.append(rows.encode(errors="replace"))
+        self._eeg.write_samples(samples)
+        self._eeg.write_events(events)
+        self._steps.append("".join(map(tables.step_row, steps)).encode())
+
+    def write_latency(self, time: float, seconds: float) -> None:
+        self._write_series(LATENCY_FILE, "latency_ms", time, 1000 * seconds)
+
+    def write_truth(self, time: float, arousal: float) -> None:
+        self._write_series(TRUTH_FILE, "true_arousal", time, arousal)
+
+    def close(self, outcome: Outcome, underflows: int) -> None:
+        for file in (self._steps, self._events, *self._series.values(), self._eeg):
+            file.close()
+        final = self._info.model_copy(update={"outcome": outcome, "underflows": underflows})
+        write_document(self._folder / INFO_FILE, final)
+
+    def _write_series(self, name: str, column: str, time: float, value: float) -> None:
+        if name not in self._series:
+            self._series[name] = AppendOnly(self._folder / name, tables.header(("time", column)))
+        self._series[name].append(f"{time:.6f}\t{value:.3f}\n".encode())
