@@ -1,0 +1,1 @@
+from .formats import read_recording as read_recording

@@ -1,0 +1,136 @@
+"""How a table is laid out, judged from its first lines: delimiter, titles, header, decimal mark."""
+
+import csv
+import re
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from neurofb.errors import InputError
+from neurofb.text.numbers import decimal_mark, is_number
+
+COMMENT_MARKS = ("#", "%", "//")
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_UNIT = re.compile(r"[(\[]?([nuµμm]?(v|volts?|s|sec)|(micro|milli)(volts?|seconds)|seconds)[)\]]?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    decimal: str
+    header: tuple[str, ...]
+    width: int
+    n_titles: int
+    """The number of lines above the header, or above the data if there is no header."""
+    first_row: int
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Cut one line into cells. An open quote ends with its line, so it cannot swallow rows."""
+    line = line.rstrip("\n")
+    if '"' not in line or len(line) > csv.field_size_limit():
+        return line.split(None if delimiter == " " else delimiter)
+    line = line.strip() if delimiter == " " else line
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def is_comment(line: str) -> bool:
+    line = line.lstrip(' "')
+    return line.startswith(COMMENT_MARKS) and not line.upper().startswith("#N/A")
+
+
+def detect_layout(lines: Sequence[str], name: str) -> Layout:
+    """Find the layout from the first non-blank `lines` of the file `name`."""
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate))
+    rows = [[cell.strip() for cell in split(line, delimiter)] for line in lines]
+    counts = [
+        0 if is_comment(line) else sum(map(is_number, row))
+        for line, row in zip(lines, rows, strict=True)
+    ]
+    if not any(counts):
+        raise InputError(
+            f"{name} has no rows of numbers. A table needs a row per sample, with commas, "
+            "semicolons, tabs or spaces between its columns."
+        )
+    typical = statistics.median_high(count for count in counts if count)
+    full = [index for index, count in enumerate(counts) if count > typical / 2]
+    if len(full) > 1 and _numbers_its_columns(rows[full[0]]):
+        counts[full.pop(0)] = 0
+    width = statistics.mode(len(rows[index]) for index in reversed(full))
+    filled = max(len(_trimmed(rows[index])) for index in full if len(rows[index]) == width)
+    header, n_titles, first_row = _find_header(lines[: full[0]], rows, filled)
+    if header and len(header) < filled:
+        raise InputError(
+            f"The header of {name} names {len(header)} columns, but its rows have {filled}. "
+            "Name every column. With decimal commas, put semicolons between the columns."
+        )
+    decimal = decimal_mark((cell for index in full for cell in rows[index]), delimiter)
+    if decimal is None:
+        example = next(cell for index in full for cell in rows[index] if "," in cell)
+        raise InputError(
+            f"In {name}, the comma of '{example}' could mark decimals or thousands. "
+            "Save the table with decimal points and without thousands separators."
+        )
+    return Layout(delimiter, decimal, header, max(width, len(header)), n_titles, first_row)
+
+
+def _fit(lines: Sequence[str], delimiter: str) -> tuple[float, bool, int]:
+    """Rank a delimiter: by the share of text that it turns into numbers, then by evenness."""
+    rows = [split(line, delimiter) for line in lines if not is_comment(line)] or [[]]
+    cells = [cell.strip() for row in rows[len(rows) // 2 :][-20:] for cell in row]
+    in_numbers = sum(len(cell) for cell in cells if is_number(cell))
+    width = len(rows[-1])
+    # Splitting at a decimal comma makes numbers too, but not as many columns as the header has.
+    even = all(len(row) == width for row in rows[:-1])
+    return round(in_numbers / max(sum(map(len, cells)), 1), 1), even, width
+
+
+def _numbers_its_columns(row: list[str]) -> bool:
+    """Whether this is the header 0, 1, 2, ... that pandas writes for unnamed columns."""
+    cells = row[1:] if row[0] == "" else row
+    return len(cells) > 2 and cells == [str(number) for number in range(len(cells))]
+
+
+def _find_header(
+    above: Sequence[str], rows: list[list[str]], width: int
+) -> tuple[tuple[str, ...], int, int]:
+    """Return the column names, the index of their line, and that of the first row of data."""
+    for index in reversed(range(len(above))):
+        names = _rejoin_brackets(_trimmed(rows[index]))
+        if is_comment(above[index]):
+            if len(names) != width or width == 1:
+                continue
+            names[0] = names[0].lstrip("#%/ ")
+        elif sum(map(bool, names)) <= width / 2:
+            continue
+        if index and _are_units(names) and len(_trimmed(rows[index - 1])) >= len(names):
+            units = [unit.strip("()[]") for unit in names] + [""] * len(rows[index - 1])
+            labelled = zip(_trimmed(rows[index - 1]), units, strict=False)
+            header = tuple(f"{label} ({unit})" if unit else label for label, unit in labelled)
+            return header, index - 1, index + 1
+        return tuple(names), index, index + 1
+    return (), len(above), len(above)
+
+
+def _are_units(cells: list[str]) -> bool:
+    return sum(bool(_UNIT.fullmatch(cell.lower())) for cell in cells) > len(cells) / 2
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    last = max((index for index, cell in enumerate(row) if cell), default=-1)
+    return row[: last + 1]
+
+
+def _rejoin_brackets(cells: list[str]) -> list[str]:
+    """Mend names such as MARKERS['a','b'], which loggers write without quotes."""
+    names: list[str] = []
+    for cell in cells:
+        if names and _open_brackets(names[-1]) > 0:
+            names[-1] += f",{cell}"
+        else:
+            names.append(cell)
+    return cells if names and _open_brackets(names[-1]) > 0 else names
+
+
+def _open_brackets(text: str) -> int:
+    return sum(map(text.count, "([")) - sum(map(text.count, ")]"))
