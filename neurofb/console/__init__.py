@@ -1,0 +1,1 @@
+"""The operator's windows: the live view of a session, and the console built around it."""
