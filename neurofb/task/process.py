@@ -1,0 +1,72 @@
+"""The process behind a `WindowTask`: passes its orders to the window, and the markers back."""
+
+import os
+import threading
+import time
+
+from PyQt5.QtCore import QTimer
+from PyQt5.QtWidgets import QApplication
+
+from neurofb.display import start_application
+from neurofb.link import Link, link_to_parent
+from neurofb.task.orders import READY, Arousal, Fly, Land, Marker, Order, Rest, Show
+from neurofb.task.window import TaskWindow
+from sim.flight import Flight
+from sim.pilot import Pilot
+
+_POLL_MS = 10
+_LEAVING_SECONDS = 1.0
+
+
+class _Relay:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._flight = 0
+        self._pilot: Pilot | None = None
+        self._window = TaskWindow()
+        self._window.marked.connect(lambda text: link.send(Marker(self._flight, text)))
+
+    def poll(self) -> None:
+        for order in self._link.receive():
+            self._obey(order)
+        if self._link.hung_up.is_set():
+            QApplication.quit()
+
+    def _obey(self, order: Order) -> None:
+        match order:
+            case Show(fullscreen):
+                (self._window.showFullScreen if fullscreen else self._window.show)()
+                self._link.send(READY)
+            case Fly(number, stages, restart, seed, piloted):
+                self._flight = number
+                self._pilot = Pilot(seed) if piloted else None
+                self._window.fly(Flight(stages, restart=restart, seed=seed), self._pilot)
+            case Arousal(percent) if self._pilot is not None:
+                self._pilot.arousal = percent
+            case Rest(caption, seconds):
+                self._window.rest(caption, seconds)
+            case Land():
+                self._window.land()
+
+
+def _leave_with_parent(link: Link) -> None:
+    """End this process after its parent, even if the window is frozen."""
+    link.hung_up.wait()
+    time.sleep(_LEAVING_SECONDS)
+    os._exit(1)
+
+
+def main() -> None:
+    link = link_to_parent()
+    threading.Thread(target=_leave_with_parent, args=(link,), daemon=True).start()
+    app = start_application()
+    relay = _Relay(link)
+    timer = QTimer()
+    timer.timeout.connect(relay.poll)
+    timer.start(_POLL_MS)
+    app.exec()
+    link.close()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,142 @@
+"""The participant's window. It knows neither the EEG nor the condition, so it shows neither."""
+
+import math
+import time
+from collections.abc import Callable
+
+from PyQt5.QtCore import QEvent, Qt, QTimer, pyqtSignal
+from PyQt5.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QRegion, QResizeEvent
+from PyQt5.QtWidgets import QWidget
+
+from neurofb.task.scene import Scene
+from neurofb.task.stick import Stick
+from sim.flight import Flight
+from sim.pilot import Pilot
+
+_FRAME_MS = 16
+_DIRECTIONS = {Qt.Key.Key_Up: 1, Qt.Key.Key_W: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_S: -1}
+# The share of the window's height, from its middle, at which the pointer gives full stick.
+_POINTER_TRAVEL = 0.35
+_CONTROLS = "Fly through the rings with ↑ and ↓, or move the mouse up and down."
+_NO_FOCUS = "Click in this window to use the keys."
+
+
+class TaskWindow(QWidget):
+    marked = pyqtSignal(str)
+
+    def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
+        super().__init__()
+        self._clock = clock
+        self._stick = Stick()
+        self._pilot: Pilot | None = None
+        self._flight: Flight | None = None
+        self._took_off = 0.0
+        self._shown_time = 0.0
+        self._caption = "Ready to fly"
+        self._outcome = ""
+        self._next_flight: float | None = None
+        self._banner: tuple[str, ...] = ()
+        self._moving = QRegion()
+        self.setWindowTitle("neurofb task")
+        self.setMinimumSize(480, 300)
+        self.resize(960, 540)
+        self._scene = Scene(self.size(), self.devicePixelRatioF())
+        self.setMouseTracking(True)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        timer = QTimer(self)
+        timer.setTimerType(Qt.TimerType.PreciseTimer)
+        timer.timeout.connect(self.next_frame)
+        timer.start(_FRAME_MS)
+
+    def fly(self, flight: Flight, pilot: Pilot | None = None) -> None:
+        self._flight, self._pilot = flight, pilot
+        self._took_off = self._clock()
+        self._caption, self._outcome, self._next_flight = "", "", None
+        self.setCursor(Qt.CursorShape.BlankCursor if pilot is None else Qt.CursorShape.ArrowCursor)
+        self.next_frame()
+
+    def land(self) -> None:
+        if self._flying():
+            self._flight = None
+            self._caption = "Flight over"
+            self.unsetCursor()
+
+    def rest(self, caption: str, seconds: float | None) -> None:
+        self.land()
+        self._caption = caption
+        self._next_flight = None if seconds is None else self._clock() + seconds
+
+    def next_frame(self) -> None:
+        if flight := self._flying():
+            self._advance(flight)
+            # Only what moves is drawn again, which keeps a large screen cheap.
+            moving = self._scene.moving_parts(flight, self._shown_time)
+            self.update(moving + self._moving)
+            self._moving = moving
+        if (banner := self._banner_lines()) != self._banner:
+            self._banner = banner
+            self.update()
+
+    def _flying(self) -> Flight | None:
+        return None if self._flight is None or self._flight.over else self._flight
+
+    def _advance(self, flight: Flight) -> None:
+        self._shown_time = self._clock() - self._took_off
+        for marker in flight.advance(self._shown_time, (self._pilot or self._stick).steer):
+            self.marked.emit(marker)
+        if flight.over:
+            self._shown_time = flight.time
+            crashed = flight.last_miss == flight.time
+            self._caption = "Ring missed" if crashed else "Course complete"
+            self._outcome = f"Rings passed: {flight.passed}. Flight time: {flight.time:.0f} s."
+            self.unsetCursor()
+
+    def _banner_lines(self) -> tuple[str, ...]:
+        if self._flying():
+            return ()
+        lines = [self._caption, self._outcome or _CONTROLS]
+        if self._next_flight is not None:
+            left = max(math.ceil(self._next_flight - self._clock()), 1)
+            lines.append(f"Take-off in {left} s")
+        if self._pilot is None and not self.isActiveWindow():
+            lines.append(_NO_FOCUS)
+        return tuple(lines)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            self._scene.paint(painter, self._flight, self._shown_time)
+            if self._banner:
+                self._scene.paint_banner(painter, self._banner)
+            if self._pilot is None:
+                self._scene.paint_stick(painter, self._stick.position)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self._scene = Scene(self.size(), self.devicePixelRatioF())
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        if event is None or event.isAutoRepeat():
+            return
+        key = Qt.Key(event.key())
+        if key in _DIRECTIONS:
+            self._stick.press(key, _DIRECTIONS[key])
+        elif key in (Qt.Key.Key_F11, Qt.Key.Key_F) and not self.isFullScreen():
+            self.showFullScreen()
+        elif key in (Qt.Key.Key_F11, Qt.Key.Key_F, Qt.Key.Key_Escape):
+            self.showNormal()
+
+    def keyReleaseEvent(self, event: QKeyEvent | None) -> None:
+        if event is not None and not event.isAutoRepeat():
+            self._stick.release(event.key())
+
+    def focusOutEvent(self, event: QEvent | None) -> None:
+        # The release of a key that is held now will go to another window.
+        self._stick.let_go()
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None:
+            position = (0.5 - event.y() / self.height()) / _POINTER_TRAVEL
+            self._stick.point(position, clicked=event.type() == QEvent.Type.MouseButtonPress)
+            self.update(self._scene.stick_box)
+
+    mousePressEvent = mouseMoveEvent

@@ -1,0 +1,71 @@
+"""The task in a window of its own, in a process of its own."""
+
+from collections.abc import Callable, Sequence
+from random import Random
+
+from neurofb.display import display_problem
+from neurofb.errors import FaultError, InputError
+from neurofb.link import Helper
+from neurofb.task.orders import READY, Arousal, Fly, Land, Rest, Show
+from sim.course import Stage
+
+_OPENING_SECONDS = 60.0
+
+
+class WindowTask:
+    """A `Task` that a person flies, on the wall clock. The window is open when this returns.
+
+    With `pilot`, which gives a virtual subject's true arousal, the simulated pilot flies instead.
+    A `seed` fixes the paths of the rings, which differ from flight to flight.
+    """
+
+    def __init__(
+        self,
+        *,
+        fullscreen: bool = False,
+        pilot: Callable[[], float] | None = None,
+        seed: int | None = None,
+    ) -> None:
+        if problem := display_problem():
+            raise InputError(f"The task needs a window, and none can open. {problem}")
+        self._pilot = pilot
+        self._seeds = Random(seed)
+        self._flight = 0
+        self._loss_told = False
+        self._window = Helper("neurofb.task.process")
+        try:
+            self._window.send(Show(fullscreen))
+            if READY not in self._window.receive(_OPENING_SECONDS):
+                raise FaultError("The task's window did not open. Try `neurofb task` on its own.")
+        except BaseException:
+            self.close()
+            raise
+
+    def fly(self, stages: Sequence[Stage], *, restart: bool) -> None:
+        self._flight += 1
+        seed = self._seeds.getrandbits(32)
+        self._window.send(Fly(self._flight, tuple(stages), restart, seed, self._pilot is not None))
+
+    def markers(self, time: float) -> list[str]:
+        """Return the markers since the last call. Raise FaultError once if the window is gone."""
+        gone = self._window.hung_up.is_set()
+        markers = [
+            marker.text for marker in self._window.receive() if marker.flight == self._flight
+        ]
+        if gone and not markers and not self._loss_told:
+            self._loss_told = True
+            raise FaultError("The task's window was closed or has crashed, so nobody is flying.")
+        if self._pilot is not None:
+            self._window.send(Arousal(self._pilot()))
+        return markers
+
+    def land(self) -> None:
+        self._flight += 1
+        self._window.send(Land())
+
+    def rest(self, caption: str, seconds: float | None = None) -> None:
+        """Show the participant a caption, and count down the `seconds` to the next flight."""
+        self._window.send(Rest(caption, seconds))
+
+    def close(self) -> None:
+        self._window.close()
