@@ -1,0 +1,108 @@
+"""What a study file says, and the order of trials that follows from it."""
+
+import hashlib
+import itertools
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from calibration.schema import Model
+from neurofb.errors import InputError
+from neurofb.loop.settings import Condition
+from neurofb.settings.markers import checked_rules
+from neurofb.settings.toml import read_toml, suggestion
+from neurofb.validation import validated
+from sim.course import COURSE_SECONDS
+
+Course = Literal["easy", "hard"]
+# Strict, or `true` would pass for 1.
+_Count = Annotated[int, Field(strict=True, ge=1, le=1000)]
+_Seconds = Annotated[float, Field(strict=True, ge=0, le=3600)]
+_Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+
+
+class Design(Model):
+    """The keys of a study file."""
+
+    title: str = Field(default="Study", max_length=200)
+    conditions: tuple[Condition, ...] = Field(min_length=1)
+    courses: tuple[Course, ...] = Field(default=("hard",), min_length=1)
+    trials: _Count
+    duration: _Seconds = Field(default=COURSE_SECONDS, ge=2)
+    rest: _Seconds = 15.0
+    long_rest: _Seconds = 120.0
+    long_rest_every: _Count | None = None
+    seed: int | None = Field(default=None, strict=True, ge=0)
+    blind: bool = False
+    sham_mix: _Share = 0.0
+    target: float | None = Field(default=None, strict=True, ge=0, le=100)
+    ceiling: _Share = Field(default=1.0, gt=0)
+    task: Literal["built-in", "outside"] = "built-in"
+    markers: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+
+    @field_validator("task", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
+    @field_validator("conditions", "courses", mode="before")
+    @classmethod
+    def _distinct_names(cls, value: Any) -> list[str]:
+        names = value.split(",") if isinstance(value, str) else value
+        if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
+            raise ValueError("must be a list of names in quotes")
+        names = [name.strip().lower() for name in names]
+        if not names or len(set(names)) < len(names):
+            raise ValueError("must list at least one name, and none twice")
+        return names
+
+    @field_validator("trials")
+    @classmethod
+    def _balanced(cls, trials: int, info: ValidationInfo) -> int:
+        block = len(info.data.get("conditions", "1")) * len(info.data.get("courses", "1"))
+        if trials % block:
+            raise ValueError(
+                f"must be a multiple of {block}, such as {trials + -trials % block}, so that each "
+                "condition comes equally often on each course"
+            )
+        return trials
+
+    def order(self, seed: int, participant: str | None) -> list[tuple[Condition, Course]]:
+        """Shuffle within blocks that hold each pair once, which balances practice and fatigue too.
+
+        Sorting by a hash gives the same order under every version of Python and NumPy.
+        """
+        pairs = list(itertools.product(self.conditions, self.courses))
+        slots = itertools.product(range(self.trials // len(pairs)), pairs)
+        ranked = sorted(slots, key=lambda slot: (slot[0], derive_seed(seed, participant, slot)))
+        return [pair for _, pair in ranked]
+
+    def rest_before(self, number: int) -> float:
+        """Return the seconds between a trial, counted from 1, and the one before it."""
+        long = self.long_rest_every is not None and (number - 1) % self.long_rest_every == 0
+        return self.long_rest if long else self.rest
+
+
+def derive_seed(*parts: object) -> int:
+    return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:4])
+
+
+def load_design(path: str | Path) -> Design:
+    """Read and check a study file."""
+    path = Path(path)
+    table = read_toml(path)
+    for key in table:
+        if key not in Design.model_fields:
+            raise InputError(
+                f"{path}: {key[:80]!r} is not a key of a study file. "
+                f"{suggestion(key, list(Design.model_fields))}"
+            )
+    if "long_rest" in table and "long_rest_every" not in table:
+        raise InputError(
+            f"{path}: long_rest is set, but not when it comes. Add, say, long_rest_every = 6."
+        )
+    table["markers"] = checked_rules(table.get("markers", {}), path)
+    remedy = "Correct it there; `neurofb study --example` prints a file that explains each key."
+    return validated(Design, table, str(path), remedy)

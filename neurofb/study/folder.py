@@ -1,0 +1,106 @@
+"""A study on disk: `study.json`, and a session folder for each attempt at a trial.
+
+Progress is read from the sessions themselves, so no crash can leave it out of step with them.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from calibration.schema import Model
+from neurofb.loop.settings import Condition
+from neurofb.recording.documents import read_document
+from neurofb.recording.session import is_session, load_session
+from neurofb.study.design import Course, Design
+
+STUDY_FILE = "study.json"
+UNBLINDED_FILE = "unblinded.json"
+
+
+class StudyInfo(Model):
+    format_version: Literal[1] = 1
+    started: str
+    """ISO 8601, with the offset from UTC."""
+    participant: str | None
+    seed: int = Field(ge=0)
+    """The design's, or the one drawn where it gives none."""
+    design: Design
+
+
+class Unblinding(Model):
+    format_version: Literal[1] = 1
+    time: str
+    trials_done: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    number: int
+    condition: Condition
+    """Not to be shown while the study is blind."""
+    course: Course
+    folder: Path | None
+    """The session that counts; None until the trial has been flown to its end."""
+    interrupted: tuple[Path, ...]
+    """Sessions of attempts that were cut short. They are kept, and do not count."""
+
+
+@dataclass(frozen=True)
+class Study:
+    folder: Path
+    info: StudyInfo
+    trials: tuple[Trial, ...]
+    unblinding: Unblinding | None
+
+    @property
+    def blind(self) -> bool:
+        """Whether the conditions are still hidden."""
+        return self.info.design.blind and self.unblinding is None
+
+    @property
+    def done(self) -> list[Trial]:
+        return [trial for trial in self.trials if trial.folder is not None]
+
+    @property
+    def pending(self) -> list[Trial]:
+        return [trial for trial in self.trials if trial.folder is None]
+
+    def new_attempt(self, trial: Trial) -> Path:
+        """Name a folder that does not exist yet."""
+        return next(path for path in _attempts(self.folder, trial.number) if not path.exists())
+
+
+def is_study(path: Path) -> bool:
+    return (path / STUDY_FILE).is_file()
+
+
+def load_study(folder: str | Path) -> Study:
+    """Open a study folder, finished or not."""
+    folder = Path(folder)
+    remedy = "Name the folder that `neurofb study` was given as --out."
+    info = read_document(folder / STUDY_FILE, StudyInfo, "study", remedy)
+    order = info.design.order(info.seed, info.participant)
+    trials = tuple(_read_trial(folder, number, *pair) for number, pair in enumerate(order, start=1))
+    unblinding = None
+    if (folder / UNBLINDED_FILE).exists():
+        remedy = "Restore the file as `neurofb unblind` wrote it."
+        unblinding = read_document(folder / UNBLINDED_FILE, Unblinding, "unblinding", remedy)
+    return Study(folder, info, trials, unblinding)
+
+
+def _read_trial(study: Path, number: int, condition: Condition, course: Course) -> Trial:
+    # By pattern, since someone may have cleared away an earlier attempt.
+    first = next(_attempts(study, number))
+    sessions = list(filter(is_session, [first, *sorted(study.glob(f"{first.name}-attempt-*"))]))
+    whole = next((s for s in sessions if load_session(s).info.outcome == "complete"), None)
+    return Trial(number, condition, course, whole, tuple(s for s in sessions if s != whole))
+
+
+def _attempts(study: Path, number: int) -> Iterator[Path]:
+    name = f"trial-{number:03d}"
+    yield study / name
+    yield from (study / f"{name}-attempt-{attempt}" for attempt in itertools.count(2))
