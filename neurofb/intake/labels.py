@@ -34,7 +34,7 @@ def is_scalp_site(label: str) -> bool:
 
 
 def unique_names(labels: Sequence[str]) -> tuple[str, ...]:
-    """Name each column: its label on one line, `ch<column>` if it has none, numbered if repeated."""
+    """Name each column by its label on one line, or `ch<column>`; repeats are numbered."""
     names: dict[str, str] = {}
     for column, label in enumerate(labels, start=1):
         printable = "".join(letter if letter.isprintable() else " " for letter in label)
@@ -45,3 +45,9 @@ def unique_names(labels: Sequence[str]) -> tuple[str, ...]:
             name = f"{stem}#{copy}"
         names[name.casefold()] = name
     return tuple(names.values())
+
+
+def listed(items: Sequence[str], *, most: int = 12) -> str:
+    """Join items for a message, which a source of many channels must not flood."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest

@@ -1,0 +1,192 @@
+"""The verdict on a source's channels: which are EEG, which of those work, and in what unit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from neurofb.errors import InputError
+from neurofb.intake import signals, units
+from neurofb.intake.amplitude import band_rms, finite_median
+from neurofb.intake.kinds import declared_non_eeg
+from neurofb.intake.labels import canonical, is_scalp_site, listed, unique_names
+from neurofb.sources.base import Overrides, SourceInfo
+from neurofb.sources.declared import DeclaredChannel
+
+MIN_WINDOW = 8
+"""The fewest samples from which anything can be judged."""
+
+
+@dataclass(frozen=True)
+class Montage:
+    picks: np.ndarray
+    """The source's columns that are delivered, shape (n_channels,)."""
+    ch_names: tuple[str, ...]
+    scale: units.Scale
+    dead: Mapping[str, str]
+    excluded: Mapping[str, str]
+
+    def to_volts(self, picked: np.ndarray) -> np.ndarray:
+        """Turn the picked rows, shape (n_channels, n_samples), into float32 volts or NaN."""
+        with np.errstate(all="ignore"):
+            volts = (picked * self.scale.volts[:, None]).astype(np.float32, order="C")
+        volts[np.isinf(volts)] = np.nan
+        return volts
+
+    def describe(
+        self, name: str, sfreq: float, warnings: Sequence[str], n_samples: int | None
+    ) -> SourceInfo:
+        """Describe a recording of `n_samples`, or a live source if that is None."""
+        warnings = (*warnings, self.scale.warning) if self.scale.warning else tuple(warnings)
+        live = n_samples is None
+        return SourceInfo(
+            name, sfreq, self.ch_names, self.dead, self.excluded, warnings, n_samples, live
+        )
+
+
+def judge_channels(
+    name: str,
+    channels: Sequence[DeclaredChannel],
+    windows: np.ndarray,
+    sfreq: float,
+    overrides: Overrides,
+) -> Montage:
+    """Judge from stretches of about 1 s as stored, shape (n_channels, n_windows, n_samples)."""
+    names = unique_names([channel.label for channel in channels])
+    if overrides.channels is None:
+        excluded = declared_non_eeg(channels)
+        picks = [column for column in range(len(names)) if column not in excluded]
+    else:
+        picks = _find_columns(name, names, overrides.channels)
+        excluded = {c: "not among --channels" for c in range(len(names)) if c not in picks}
+    windows = _without_pauses(windows, picks)
+    # A label that names an electrode, like the user's choice, outweighs what the signal suggests.
+    unnamed = [] if overrides.channels else [c for c in picks if not _names_eeg(names[c])]
+    excluded |= {c: why for c in unnamed if (why := signals.bookkeeping(windows[c]))}
+    picks = [column for column in picks if column not in excluded]
+
+    amplitudes, dead = _measure(channels, windows, picks, sfreq)
+    if not amplitudes:
+        raise _no_eeg(name, names, excluded | dead)
+    named = [amplitude for c, amplitude in amplitudes.items() if c not in unnamed]
+    typical = signals.typical_amplitude(np.array(named or list(amplitudes.values())))
+    for column, amplitude in amplitudes.items():
+        if why := signals.out_of_scale(amplitude, typical, named=column not in unnamed):
+            dead[column] = why
+    excluded |= _sensor_columns(picks, unnamed, dead, excluded, amplitudes)
+    picks = [column for column in picks if column not in excluded]
+
+    working = [column for column in picks if column not in dead]
+    values = np.nan_to_num(windows[working])
+    scale = units.choose_scale(
+        [channels[column].unit for column in picks],
+        typical,
+        whole=bool(np.all(values == np.trunc(values))),
+        override=overrides.unit,
+    )
+    for later, earlier in signals.mirrors(windows[working]).items():
+        dead[working[later]] = f"mirrors {names[working[earlier]]}, so it adds nothing"
+    for column, volts in zip(picks, scale.volts, strict=True):
+        if signals.at_rail(windows[column], volts):
+            dead[column] = "railed: it sits at the amplifier's limit of 187500 µV"
+    if all(column in dead for column in picks):
+        raise _no_eeg(name, names, excluded | dead)
+    return Montage(
+        np.array(picks),
+        tuple(names[column] for column in picks),
+        scale,
+        dead={names[column]: dead[column] for column in picks if column in dead},
+        excluded={names[column]: excluded[column] for column in sorted(excluded)},
+    )
+
+
+def _names_eeg(label: str) -> bool:
+    return is_scalp_site(label) or re.match(r"e[ex]g", label, re.IGNORECASE) is not None
+
+
+def _find_columns(source: str, names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """Look each channel up by its exact name, else by number from 1, else by electrode."""
+    keys = [canonical(name) for name in names]
+    columns = []
+    for entry in wanted:
+        if entry in names:
+            columns.append(names.index(entry))
+        elif re.fullmatch(r"[0-9]{1,4}", entry) and 1 <= int(entry) <= len(names):
+            columns.append(int(entry) - 1)
+        elif not entry.isdigit() and canonical(entry) in keys:
+            columns.append(keys.index(canonical(entry)))
+        else:
+            raise InputError(
+                f"--channels names '{entry}', which '{source}' lacks. Choose from its channels "
+                f"({listed(names)}), by name or by number from 1 to {len(names)}."
+            )
+    if not columns or len(set(columns)) < len(columns):
+        raise InputError(
+            f"--channels must name each channel once, and at least one, not '{','.join(wanted)}'."
+        )
+    return columns
+
+
+def _without_pauses(windows: np.ndarray, picks: list[int]) -> np.ndarray:
+    """Leave out padding and lost samples, which say nothing about any one channel."""
+    picked = windows[picks]
+    moving = (picked[..., 1:] != picked[..., :-1]).any(axis=2) & np.isfinite(picked).all(axis=2)
+    kept = moving.any(axis=0)
+    return windows[:, kept] if kept.any() else windows
+
+
+def _measure(
+    channels: Sequence[DeclaredChannel], windows: np.ndarray, picks: list[int], sfreq: float
+) -> tuple[dict[int, float], dict[int, str]]:
+    """Return the amplitude of each column that has one, and why each of the others has none."""
+    relative = units.relative_volts([channels[column].unit for column in picks])
+    amplitudes, dead = {}, {}
+    for column, volts in zip(picks, relative, strict=True):
+        amplitude = finite_median(band_rms(windows[column], sfreq)) * volts
+        if why := signals.lifeless(windows[column]):
+            dead[column] = why
+        elif not 1e-30 < amplitude < 1e30:
+            dead[column] = "no signal that can be measured within 2-40 Hz"
+        else:
+            amplitudes[column] = amplitude
+    return amplitudes, dead
+
+
+def _sensor_columns(
+    picks: list[int],
+    unnamed: list[int],
+    dead: Mapping[int, str],
+    excluded: Mapping[int, str],
+    amplitudes: Mapping[int, float],
+) -> dict[int, str]:
+    """Tell a device's unlabelled sensors from its dead electrodes, by where they lie.
+
+    Electrodes come in one block. A column outside it is a sensor if its amplitude is out of scale,
+    or if it is flat and another kind of column lies between it and the block.
+    """
+    working = [column for column in picks if column not in dead]
+    unlike = {column for column in unnamed if column in dead and column in amplitudes}
+    sensors = {}
+    # A gyroscope's three axes follow an accelerometer's, and can be as strong as EEG.
+    for start in sorted(unlike):
+        axes = set(range(start + 3, start + 6))
+        if {start + 1, start + 2} <= unlike and working[0] < start and working[-1] in axes:
+            sensors = dict.fromkeys(axes & set(unnamed), "not EEG: it follows a motion sensor")
+            working = [column for column in working if column not in sensors]
+            break
+    for outward in (range(working[-1] + 1, max(picks) + 1), range(working[0] - 1, -1, -1)):
+        beyond = False
+        for column in outward:
+            beyond = beyond or column in excluded or column in unlike
+            if beyond and column in unnamed and column in dead:
+                sensors[column] = f"not EEG, but some other sensor ({dead[column]})"
+    return sensors
+
+
+def _no_eeg(source: str, names: Sequence[str], reasons: Mapping[int, str]) -> InputError:
+    causes = listed([f"{names[column]} ({reasons[column]})" for column in sorted(reasons)])
+    return InputError(
+        f"'{source}' has no usable EEG channel: {causes}. Check the electrodes and that this is "
+        "the raw EEG, or name the EEG channels with --channels."
+    )
