@@ -49,3 +49,4 @@ class Marker:
 
 Order = Show | Fly | Arousal | Rest | Land
 READY = "ready"
+CLOSED = "closed"

@@ -9,7 +9,7 @@ from PyQt5.QtWidgets import QApplication
 
 from neurofb.display import start_application
 from neurofb.link import Link, link_to_parent
-from neurofb.task.orders import READY, Arousal, Fly, Land, Marker, Order, Rest, Show
+from neurofb.task.orders import CLOSED, READY, Arousal, Fly, Land, Marker, Order, Rest, Show
 from neurofb.task.window import TaskWindow
 from sim.flight import Flight
 from sim.pilot import Pilot
@@ -65,6 +65,7 @@ def main() -> None:
     timer.timeout.connect(relay.poll)
     timer.start(_POLL_MS)
     app.exec()
+    link.send(CLOSED)
     link.close()
 
 

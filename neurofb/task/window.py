@@ -139,4 +139,5 @@ class TaskWindow(QWidget):
             self._stick.point(position, clicked=event.type() == QEvent.Type.MouseButtonPress)
             self.update(self._scene.stick_box)
 
-    mousePressEvent = mouseMoveEvent
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        self.mouseMoveEvent(event)

@@ -6,10 +6,14 @@ from random import Random
 from neurofb.display import display_problem
 from neurofb.errors import FaultError, InputError
 from neurofb.link import Helper
-from neurofb.task.orders import READY, Arousal, Fly, Land, Rest, Show
+from neurofb.task.orders import CLOSED, READY, Arousal, Fly, Land, Rest, Show
 from sim.course import Stage
 
 _OPENING_SECONDS = 60.0
+
+
+class WindowClosed(FaultError):
+    """Someone closed the window; nothing crashed."""
 
 
 class WindowTask:
@@ -31,6 +35,7 @@ class WindowTask:
         self._pilot = pilot
         self._seeds = Random(seed)
         self._flight = 0
+        self._closed = False
         self._loss_told = False
         self._window = Helper("neurofb.task.process")
         try:
@@ -49,12 +54,14 @@ class WindowTask:
     def markers(self, time: float) -> list[str]:
         """Return the markers since the last call. Raise FaultError once if the window is gone."""
         gone = self._window.hung_up.is_set()
-        markers = [
-            marker.text for marker in self._window.receive() if marker.flight == self._flight
-        ]
+        messages = self._window.receive()
+        self._closed |= CLOSED in messages
+        markers = [m.text for m in messages if m != CLOSED and m.flight == self._flight]
         if gone and not markers and not self._loss_told:
             self._loss_told = True
-            raise FaultError("The task's window was closed or has crashed, so nobody is flying.")
+            if self._closed:
+                raise WindowClosed("The task's window was closed.")
+            raise FaultError("The task's window has crashed.")
         if self._pilot is not None:
             self._window.send(Arousal(self._pilot()))
         return markers
