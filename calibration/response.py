@@ -1,0 +1,112 @@
+"""The person's model from all blocks at once: an output-error fit, with a block bootstrap.
+
+Given the lags and the delay, arousal is linear in five coefficients. So every point of a grid of
+dynamics is fitted by generalised least squares, and the fits are averaged by their evidence. Mild
+priors decide what eight noisy minutes leave open.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import softmax
+
+from calibration.noise import TYPICAL_LAG, cholesky_factor
+from calibration.series import BIN_SECONDS, Series
+from controllers.regulation.model import MAX_CURVATURE, Noise, Pathway, PersonModel
+
+N_REPLICATES = 200
+_BOOTSTRAP_BINS = round(20 / BIN_SECONDS)
+_LAGS = tuple(np.geomspace(1.0, 22.0, 10))
+_DELAYS = (0.25, 0.75, 1.25, 1.75, 2.25, 3.0, 4.0, 6.0)
+_DYNAMICS = np.array(list(itertools.product(_LAGS, _LAGS, _DELAYS)))
+"""Rows of (the task's lag, the sound's lag, the sound's delay)."""
+
+# Mean and standard deviation, in points of arousal. The decoder's scale gives the first two.
+_PRIOR_MEAN, _PRIOR_DEVIATION = np.array(
+    [
+        (50.0, 3.0),  # arousal at middling difficulty
+        (52.0, 6.0),  # the task's effect
+        (0.0, 20.0),  # what the decoder overstates on the data that it learnt from
+        (-35.0, 30.0),  # the sound's effect
+        (-5.0, 18.0),  # the sound's effect times its curvature
+    ]
+).T
+
+
+@dataclass(frozen=True)
+class Response:
+    model: PersonModel
+    replicates: tuple[PersonModel, ...]
+
+
+def fit_response(series: Series, noise: Noise) -> Response:
+    factor = cholesky_factor(series, noise.white**2, np.square(noise.wander))
+    whiten = solve_triangular(factor, np.eye(len(factor)), lower=True)
+    X, y = _regressors(series, whiten), whiten @ series.arousal
+    rng = np.random.default_rng(0)
+
+    (weights,), (coefficients,) = _posterior(X, y[None])
+    fitted = np.einsum("d,dk,dkb->b", weights, coefficients, X, optimize=True)
+    dynamics = np.exp(weights @ np.log(_DYNAMICS))
+    model = _model(weights @ coefficients, dynamics, noise)
+
+    replicates = []
+    resampled = fitted + _resample(y - fitted, rng)
+    for chances, fits in zip(*_posterior(X, resampled), strict=True):
+        drawn = rng.choice(len(_DYNAMICS), p=chances)
+        replicates.append(_model(fits[drawn], _DYNAMICS[drawn], noise))
+    return Response(model, tuple(replicates))
+
+
+def _regressors(series: Series, whiten: np.ndarray) -> np.ndarray:
+    """Return the whitened regressors at each point of the grid, shape (n_dynamics, 5, n_bins)."""
+    difficulty, volume = series.difficulty, series.volume
+    doses = np.array([volume, volume * (1 - volume)])
+    task = np.array([series.response(difficulty, lag) - 0.5 for lag in _LAGS])
+    sound = np.array([series.response(doses, *pair) for pair in itertools.product(_LAGS, _DELAYS)])
+    X = np.empty((len(task), len(sound), len(_PRIOR_MEAN), len(whiten)))
+    X[:, :, 0] = whiten.sum(axis=1)
+    X[:, :, 1] = (task @ whiten.T)[:, None]
+    X[:, :, 2] = whiten @ series.binned(series.label)
+    X[:, :, 3:] = sound @ whiten.T
+    return X.reshape(len(_DYNAMICS), *X.shape[2:])
+
+
+def _posterior(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Fit each row of y. Return weights (n_rows, n_dynamics) and coefficients (..., 5)."""
+    precision = X @ X.mT + np.diag(_PRIOR_DEVIATION**-2)
+    pull = (X.reshape(-1, X.shape[-1]) @ y.T).reshape(*X.shape[:2], -1)
+    pull += (_PRIOR_MEAN / _PRIOR_DEVIATION**2)[:, None]
+    coefficients = np.linalg.inv(precision) @ pull
+    fit = (coefficients * pull).sum(axis=1).T - np.linalg.slogdet(precision)[1]
+    return softmax(fit / 2 + _log_prior(), axis=1), coefficients.transpose(2, 0, 1)
+
+
+def _log_prior() -> np.ndarray:
+    """Expect a lag of some seconds, much the same for task and sound, and a delay below 4 s."""
+    task, sound, delay = _DYNAMICS.T
+    apart = [np.log(task / TYPICAL_LAG) / 0.6, np.log(sound / task) / 0.4, (delay / 4) ** 2]
+    return -np.sum(np.square(apart), axis=0) / 2
+
+
+def _resample(residuals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw the circular block bootstrap's series, shape (N_REPLICATES, n_bins)."""
+    n_bins = len(residuals)
+    starts = rng.integers(n_bins, size=(N_REPLICATES, n_bins // _BOOTSTRAP_BINS + 1, 1))
+    bins = (starts + np.arange(_BOOTSTRAP_BINS)).reshape(N_REPLICATES, -1)[:, :n_bins]
+    return residuals[bins % n_bins]
+
+
+def _model(coefficients: np.ndarray, dynamics: np.ndarray, noise: Noise) -> PersonModel:
+    middle, task_effect, _, sound_effect, bend = coefficients.tolist()
+    task_lag, sound_lag, delay = dynamics.tolist()
+    curvature = bend / sound_effect if sound_effect else 0.0
+    return PersonModel(
+        middle=middle,
+        task=Pathway(task_effect, task_lag),
+        sound=Pathway(sound_effect, sound_lag, delay),
+        curvature=min(max(curvature, -MAX_CURVATURE), MAX_CURVATURE),
+        noise=noise,
+    )

@@ -1,0 +1,52 @@
+"""The certified law, one step at a time."""
+
+import math
+from operator import mul
+
+from controllers.regulation.gains import MEMORY_LAGS, Gains, check_certificate, remember
+from controllers.regulation.model import STATE_LAG, STEP, PersonModel, follow
+
+USUAL_DIFFICULTY = 0.7
+"""What is assumed of a task that does not announce its difficulty, until the EEG says otherwise."""
+FADE_IN_SECONDS = 20.0
+
+
+class Regulator:
+    """Cannot wind up: its model hears the delivered volume, so a limit causes no mismatch."""
+
+    def __init__(self, model: PersonModel, gains: Gains, *, target: float, ceiling: float) -> None:
+        check_certificate(model, gains)
+        self._model, self._gains, self._target = model, gains, target
+        self._max_dose = model.dose(ceiling)
+        self._sound = (0.0, 0.0)
+        self._task = (0.5, 0.5)
+        self._expected = model.middle
+        self._memory = [0.0] * len(MEMORY_LAGS)
+        self._announced = False
+        self._listened = 0.0
+
+    def step(self, arousal: float | None, difficulty: float | None, delivered: float) -> float:
+        """Return the volume to ask for. While `arousal` is None the feedback holds."""
+        model = self._model
+        if difficulty is not None and not self._announced:
+            # What was remembered so far is mostly the difficulty that is now known.
+            self._announced, self._memory = True, [0.0] * len(MEMORY_LAGS)
+        demand = USUAL_DIFFICULTY if difficulty is None else difficulty
+        self._sound = model.sound.advance(self._sound, model.dose(delivered))
+        self._task = model.task.advance(self._task, demand)
+        if arousal is not None and math.isfinite(arousal):
+            self._compare(arousal)
+        if difficulty is None:
+            feedback, fade = self._gains.without_markers, min(1, self._listened / FADE_IN_SECONDS)
+        else:
+            feedback, fade = self._gains.with_markers, 1.0
+            demand += self._gains.lead * (demand - self._task[1])
+        in_silence = model.arousal(demand, 0.0) + sum(map(mul, feedback.K, self._memory))
+        dose = (self._target - in_silence) / model.sound.effect
+        return fade * model.volume(min(self._max_dose, max(0.0, dose)))
+
+    def _compare(self, arousal: float) -> None:
+        settled = self._model.arousal(self._task[1], self._sound[1])
+        self._expected = follow(self._expected, settled, STATE_LAG)
+        self._memory = remember(self._memory, arousal - self._expected)
+        self._listened += STEP

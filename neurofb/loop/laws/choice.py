@@ -1,0 +1,52 @@
+"""Which law each condition runs."""
+
+from calibration.profile import Profile
+from controllers.regulation.model import check_range
+from controllers.regulation.regulator import Regulator
+from neurofb.errors import InputError
+from neurofb.loop.laws.rules import ControlLaw, ProportionalLaw, SilentLaw
+from neurofb.loop.laws.sham import ShamLaw
+from neurofb.loop.step import Law
+
+CONDITIONS = ("control", "proportional", "sham", "silence")
+
+
+def make_law(
+    profile: Profile,
+    condition: str,
+    *,
+    target: float = 50.0,
+    ceiling: float = 1.0,
+    seed: int = 0,
+    sham_mix: float = 0.0,
+) -> Law:
+    """Build a fresh law. The sham mimics control, or without gains the proportional rule."""
+    check_range("target, in percent,", target, 0, 100)
+    check_range("ceiling", ceiling, 0, 1)
+    check_range("sham's share of real feedback", sham_mix, 0, 1)
+    if seed < 0:
+        raise InputError(f"The seed must be 0 or more, not {seed}.")
+
+    def feedback() -> Law:
+        if profile.gains is None:
+            return ProportionalLaw()
+        return ControlLaw(Regulator(profile.person, profile.gains, target=target, ceiling=ceiling))
+
+    match condition:
+        case "control" if profile.gains is None:
+            reason = profile.verdict.refusal or "It holds a decoder only."
+            raise InputError(
+                f"The control condition needs gains, and this profile has none. {reason} Choose "
+                "proportional, sham or silence, or calibrate again."
+            )
+        case "control":
+            return feedback()
+        case "proportional":
+            return ProportionalLaw()
+        case "sham":
+            return ShamLaw(
+                feedback(), feedback(), profile.person, ceiling=ceiling, seed=seed, mix=sham_mix
+            )
+        case "silence":
+            return SilentLaw()
+    raise InputError(f"The condition must be one of {', '.join(CONDITIONS)}, not '{condition}'.")
