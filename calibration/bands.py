@@ -1,0 +1,26 @@
+"""The frequencies of a one-second window's spectrum, and the five bands among them."""
+
+import numpy as np
+
+# The top stays 5 Hz short of the gamma band's edge, where mains hum would leak in.
+FREQUENCIES = np.arange(1, 46)
+BAND_EDGES = ((0.5, 4.0), (4.0, 8.0), (8.0, 15.0), (15.0, 24.0), (24.0, 50.0))
+FEATURES_PER_BAND = 3
+N_FEATURES = FEATURES_PER_BAND * len(BAND_EDGES)
+
+# Delta and theta hold blinks and pops, the middle holds the strong rhythms, the top holds muscle.
+LEVEL_RANGES = np.array([[1, 5], [6, 23], [24, 45]])
+
+
+def frequencies_in(edges: tuple[float, float]) -> np.ndarray:
+    return FREQUENCIES[(edges[0] <= FREQUENCIES) & (edges[1] > FREQUENCIES)]
+
+
+def averaging_weights(ranges: np.ndarray) -> np.ndarray:
+    """Turn ranges in Hz, ends included, shape (n, 2), into weights, shape (n, n_frequencies)."""
+    inside = (ranges[:, :1] <= FREQUENCIES) & (ranges[:, 1:] >= FREQUENCIES)
+    return inside / inside.sum(axis=1, keepdims=True)
+
+
+def power_of(spectra: np.ndarray) -> np.ndarray:
+    return spectra.real**2 + spectra.imag**2

@@ -1,0 +1,131 @@
+"""From labelled spectra to features, weights and a scale that holds on new data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration import spatial
+from calibration.bands import N_FEATURES, averaging_weights
+from calibration.decoder import EASY_AROUSAL, HARD_AROUSAL, FeatureKind
+from calibration.discriminant import area_under_curve, discriminant
+from calibration.features import PowerFeatures, filtered_power, peak_extractor
+from calibration.validation import Windows, folds, stretches
+
+# The log of a narrow range's power has a long tail downwards, which is all noise. A floor, as a
+# share of the quieter class's power, cuts it off.
+_FLOOR = 0.5
+_STORED_RANK = 20
+# A decoder at chance would otherwise be stretched without bound.
+_LEAST_SEPARATION = 0.25
+_CHANCE_FACTOR = 1.0
+# Ways to halve eight stretches of each class.
+_HALVES = np.array([[0, 1] * 4, [0, 0, 1, 1] * 2, [0, 1, 1, 0] * 2], dtype=bool)
+
+_Learnt = tuple[PowerFeatures | None, np.ndarray, np.ndarray]
+"""The features' parameters, their values in every window (n_windows, 15), and their trust (15,)."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decoding:
+    power: PowerFeatures | None
+    phi: np.ndarray
+    offset: float
+    easy_state: np.ndarray
+    hard_state: np.ndarray
+    auc: float
+
+
+def fit_decoding(windows: Windows, kind: FeatureKind) -> Decoding:
+    """Fit on all windows; repeat the whole fit without each fold to find its AUC and scale."""
+    learn = _power_learner(windows) if kind == "power" else _peak_learner(windows)
+    hard = windows.hard
+    held_out = np.empty(len(hard))
+    for train, test in folds(windows):
+        _, features, trust = learn(train)
+        weights, easy_mean, _ = _unit_discriminant(features[train], hard[train], trust)
+        held_out[test] = (features[test] - easy_mean) @ weights
+    power, features, trust = learn(np.ones_like(hard))
+    weights, easy_mean, difference = _unit_discriminant(features, hard, trust)
+    # On its own training data a fit scores 0 and 1; on new data the classes lie closer together.
+    easy_score, hard_score = held_out[~hard].mean(), held_out[hard].mean()
+    separation = max(hard_score - easy_score, _LEAST_SEPARATION)
+    easy_state = easy_mean + (easy_score + hard_score - separation) / 2 * difference
+    phi = weights * (HARD_AROUSAL - EASY_AROUSAL) / separation
+    return Decoding(
+        power=power,
+        phi=phi,
+        offset=float(EASY_AROUSAL - phi @ easy_state),
+        easy_state=easy_state,
+        hard_state=easy_state + separation * difference,
+        auc=area_under_curve(held_out[~hard], held_out[hard]),
+    )
+
+
+def _unit_discriminant(
+    features: np.ndarray, hard: np.ndarray, trust: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return weights that put the classes 1 apart, the easy mean, and the way to the hard one."""
+    weights = discriminant(features, hard, trust)
+    easy_mean = features[~hard].mean(axis=0)
+    difference = features[hard].mean(axis=0) - easy_mean
+    apart = weights @ difference
+    return weights / apart if apart > 1e-9 else np.zeros(N_FEATURES), easy_mean, difference
+
+
+def _peak_learner(windows: Windows) -> Callable[[np.ndarray], _Learnt]:
+    features = peak_extractor(np.zeros(windows.spectra.shape[1], dtype=bool))(windows.spectra)
+    return lambda train: (None, features, np.ones(N_FEATURES))
+
+
+def _power_learner(windows: Windows) -> Callable[[np.ndarray], _Learnt]:
+    """Prepare what does not depend on the labels, and return the rest as a function of a mask."""
+    spectra, hard = windows.spectra, windows.hard
+    covariance = (spatial.covariances(spectra[hard]) + spatial.covariances(spectra[~hard])) / 2
+    whitener = spatial.whitener(covariance)
+    white = (whitener @ spectra.view(float)).view(complex)
+
+    def select(first: np.ndarray, second: np.ndarray) -> tuple[spatial.Selection, np.ndarray]:
+        found = spatial.select(*(spatial.covariances(white[side]) for side in (first, second)))
+        return found, found.strengths**2 / (1 / first.sum() + 1 / second.sum())
+
+    # The search finds differences even between two halves that each hold both classes alike.
+    halves = _HALVES[:, stretches(hard, _HALVES.shape[1])]
+    by_chance = _CHANCE_FACTOR * np.mean([select(half, ~half)[1] for half in halves], axis=0)
+
+    def learn(train: np.ndarray) -> _Learnt:
+        found, evidence = select(train & ~hard, train & hard)
+        weights = averaging_weights(found.ranges)
+        powers = filtered_power(white, found.filters, weights)
+        floor, centre, span = _scaling(powers[train & ~hard], powers[train & hard])
+        loadings, own_power = _factorise(np.tensordot(weights, covariance, 1))
+        power = PowerFeatures(
+            ranges=found.ranges,
+            filters=found.filters @ whitener,
+            floor=floor,
+            centre=centre,
+            span=span,
+            loadings=loadings,
+            own_power=own_power,
+        )
+        trust = np.maximum(1 - by_chance / np.maximum(evidence, 1e-12), 0.02)
+        return power, power.extractor(np.zeros(spectra.shape[1], dtype=bool))(spectra), trust
+
+    return learn
+
+
+def _scaling(easy: np.ndarray, hard: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Find floor, centre and span, with room beyond both classes so that clipping is rare."""
+    floor = _FLOOR * np.minimum(easy.mean(axis=0), hard.mean(axis=0))
+    low, high = np.log(easy + floor), np.log(hard + floor)
+    apart = np.abs(high.mean(axis=0) - low.mean(axis=0))
+    spread = np.maximum(low.std(axis=0), high.std(axis=0))
+    return floor, (low.mean(axis=0) + high.mean(axis=0)) / 2, 1.5 * apart + 6 * spread + 1e-6
+
+
+def _factorise(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split covariances (15, n, n) into their strongest directions and each channel's rest."""
+    variances, directions = np.linalg.eigh(covariance)
+    loadings = (directions * np.sqrt(np.maximum(variances, 0))[:, None])[..., -_STORED_RANK:]
+    whole = np.diagonal(covariance, axis1=1, axis2=2)
+    return loadings, np.maximum(whole - np.sum(loadings**2, axis=-1), 1e-6 * whole)

@@ -1,0 +1,74 @@
+"""What counts as usual EEG during a run: the calibration's levels, or the recent past's."""
+
+from collections import deque
+
+import numpy as np
+
+from calibration.bands import LEVEL_RANGES
+from neurofb.spectral.levels import LOUDEST_EEG, QUIETEST_EEG, Limits, usual
+from neurofb.spectral.reading import STEPS_PER_SECOND
+
+_STRIDE = STEPS_PER_SECOND // 4
+_REMEMBERED = 120
+_ENOUGH = 8
+# All in power. A stream at another gain is steady, and differs alike at all frequencies.
+_STEADY_WITHIN = 3.0
+_ALIKE_WITHIN = 4.0
+_OTHER_GAIN = 4.0
+_ROUND_WITHIN = 2.5
+
+
+class RecentBaseline:
+    """Without a calibration: the last half minute, within what any EEG can be."""
+
+    def __init__(self, n_channels: int) -> None:
+        self._history: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
+        self._steps = 0
+        self.limits = self._limits_around(np.full((n_channels, len(LEVEL_RANGES)), np.nan))
+
+    def observe(self, levels: np.ndarray, absent: np.ndarray) -> None:
+        self._steps += 1
+        if self._steps % _STRIDE == 0 and not absent.all():
+            unfit = absent | (levels > LOUDEST_EEG).any(axis=1)
+            self._history.append(np.where(unfit[:, None], np.nan, levels))
+        if self._steps % STEPS_PER_SECOND == 0 and len(self._history) >= _ENOUGH:
+            self.limits = self._limits_around(usual(np.array(self._history)))
+
+    @staticmethod
+    def _limits_around(levels: np.ndarray) -> Limits:
+        limits = Limits(levels, levels)
+        limits.floor = np.full_like(levels, QUIETEST_EEG)
+        limits.ceiling = np.fmin(limits.ceiling, LOUDEST_EEG)
+        return limits
+
+
+class GainFinder:
+    """Finds out whether a stream comes at another gain than its calibration did."""
+
+    def __init__(self, calibrated: np.ndarray) -> None:
+        """`calibrated`: the usual levels in the quieter and louder blocks, (2, n_channels, 3)."""
+        self._expected = np.log(calibrated).mean(axis=0)
+        self._ratios: deque[np.ndarray] = deque(maxlen=2 * STEPS_PER_SECOND)
+
+    def observe(self, levels: np.ndarray, absent: np.ndarray) -> float | None:
+        """Return the gain in amplitude once it is plain: exactly 1 unless it is far from 1."""
+        if 2 * absent.sum() > len(absent):
+            return None
+        ratios = np.sort(np.log(levels[~absent] + 1e-300) - self._expected[~absent], axis=0)
+        self._ratios.append(ratios[len(ratios) // 2])
+        if len(self._ratios) != self._ratios.maxlen:
+            return None
+        history = np.array(self._ratios)
+        by_range = usual(history)
+        if np.ptp(history[:, 1:].mean(axis=1)) > np.log(_STEADY_WITHIN):
+            return None
+        ratio = float(by_range[1:].mean())
+        if abs(ratio) < np.log(_OTHER_GAIN):
+            return 1.0
+        if np.ptp(by_range) > np.log(_ALIKE_WITHIN):
+            return None
+        # A wrong unit is a power of ten, which can be undone exactly.
+        decades = round(ratio / np.log(100))
+        if abs(ratio - decades * np.log(100)) < np.log(_ROUND_WITHIN):
+            return 10.0**decades
+        return float(np.exp(ratio / 2))

@@ -1,0 +1,41 @@
+"""Each channel's power in three broad ranges, and when that is too much or too little for EEG."""
+
+import numpy as np
+
+from calibration.bands import LEVEL_RANGES, averaging_weights
+
+_WEIGHTS = np.repeat(averaging_weights(LEVEL_RANGES), 2, axis=1).T.copy()
+# Below the median, so that it stays put while artifacts fill up to half of the windows.
+_USUAL_QUANTILE = 0.35
+# In multiples of the usual level. Real rhythms wax and wane most in the middle range.
+_TOO_LOUD = np.array([14.0, 25.0, 5.0])
+_TOO_QUIET = 0.1
+# V²/Hz in the three ranges: about 1 mV, 0.5 mV and 0.3 mV RMS, and 0.02 µV over them all.
+LOUDEST_EEG = np.array([2e-7, 1.5e-8, 4e-9])
+QUIETEST_EEG = 1e-17
+
+
+def levels_of(spectra: np.ndarray) -> np.ndarray:
+    """Turn spectra (..., n_channels, n_frequencies) into V²/Hz, shape (..., n_channels, 3)."""
+    return np.square(spectra.view(float)) @ _WEIGHTS
+
+
+def usual(levels: np.ndarray) -> np.ndarray:
+    """Reduce levels over their first axis, passing over NaN; NaN where there is nothing else."""
+    ordered = np.sort(levels, axis=0)
+    rank = (_USUAL_QUANTILE * np.isfinite(ordered).sum(axis=0, keepdims=True)).astype(int)
+    return np.take_along_axis(ordered, rank, axis=0)[0]
+
+
+class Limits:
+    """Built from the lowest and the highest usual levels, each of shape (n_channels, 3)."""
+
+    def __init__(self, lowest: np.ndarray, highest: np.ndarray) -> None:
+        self.floor = _TOO_QUIET * lowest
+        self.ceiling = _TOO_LOUD * highest
+
+    def loud(self, levels: np.ndarray) -> np.ndarray:
+        return (levels > self.ceiling).any(axis=-1)
+
+    def quiet(self, levels: np.ndarray) -> np.ndarray:
+        return (levels < self.floor).all(axis=-1)

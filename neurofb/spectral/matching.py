@@ -1,0 +1,51 @@
+"""Finds a decoder's channels in a stream."""
+
+from collections.abc import Sequence
+
+from calibration.decoder import Decoder
+from neurofb.errors import InputError
+from neurofb.intake.labels import canonical, is_scalp_site
+
+_MOST_LISTED = 12
+
+
+def match_channels(decoder: Decoder, ch_names: Sequence[str]) -> tuple[list[int], list[str]]:
+    """Return the stream's row for each channel that the decoder uses, and any warning."""
+    rows = _by_name(decoder.ch_names, ch_names)
+    lacking = [name for name in decoder.used if name not in rows]
+    warnings = []
+    if lacking:
+        unmatched = [name for name in decoder.ch_names if name not in rows]
+        spare = [row for row in range(len(ch_names)) if row not in rows.values()]
+        guesses = dict(zip(unmatched, spare, strict=False))
+        # Two different places on the head are never the same electrode, whatever their columns.
+        if len(spare) != len(unmatched) or any(
+            is_scalp_site(name) and is_scalp_site(ch_names[guesses[name]]) for name in lacking
+        ):
+            raise InputError(
+                f"The profile needs channel{'s' * (len(lacking) > 1)} {listed(lacking)}, which "
+                f"this source lacks (it has {listed(ch_names)}). Calibrate again with this headset."
+            )
+        rows |= guesses
+        pairs = [f"{ch_names[rows[name]]} as {name}" for name in lacking]
+        warnings.append(
+            f"Channel names differ from the profile's, so they were matched by position: "
+            f"{listed(pairs)}. Check that the electrodes are in the order of the calibration."
+        )
+    return [rows[name] for name in decoder.used], warnings
+
+
+def _by_name(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, int]:
+    """Pair equal labels first, since two labels of one stream can share a canonical form."""
+    rows: dict[str, int] = {}
+    for key in (str, canonical):
+        free = {key(name): row for row, name in enumerate(offered) if row not in rows.values()}
+        for name in wanted:
+            if name not in rows and key(name) in free:
+                rows[name] = free.pop(key(name))
+    return rows
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
