@@ -1,5 +1,6 @@
 """EDF, BDF, GDF, FIF, BrainVision, EEGLAB and whatever else MNE reads, loaded piece by piece."""
 
+import bisect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,39 +10,181 @@ import mne
 import numpy as np
 
 from neurofb.errors import InputError
+from neurofb.readers.edf import EdfDetails, read_edf_details
+from neurofb.readers.markers import Marker, in_order, timed_markers, trigger_markers
 from neurofb.sources.declared import DeclaredChannel, DeclaredRecording
+from neurofb.text.decoding import MEGABYTE, check_file
+
+MAX_BYTES = 100_000 * MEGABYTE
+_MAX_VALUES_IN_MEMORY = 500_000_000
+_FOLDER_FORMATS = (".mff", ".mefd")
+_EDF_FAMILY = (".edf", ".bdf")
+_SKIPPED = "BAD_ACQ_SKIP"
+_JOINS = ("boundary", "BAD boundary", "New Segment/")
+_CUT_SHORT = "The file is cut short or was not closed; what is whole was read."
+# MNE also warns of file names, dates, filters and montages, none of which bear on the samples.
+_WARNINGS_THAT_MATTER = {
+    "Number of records from the header": _CUT_SHORT,
+    "Invalid tag with only": _CUT_SHORT,
+    "record length": "The header gives no record length, so the rate is a guess. Check it.",
+    "Scaling factor will not be defined": "The header gives some channels no digital range.",
+    "Physical range is not defined": "The header gives some channels no physical range.",
+}
 
 
 def read_with_mne(path: Path) -> DeclaredRecording:
-    """Open a file without loading its samples."""
-    with _as_input_error(path):
-        raw = mne.io.read_raw(path, verbose="warning")
+    """Open a file, leaving its samples on disk where the format allows."""
+    if path.suffix.lower() not in _FOLDER_FORMATS:
+        check_file(path, limit=MAX_BYTES)
+    with _guarded(path) as caught:
+        raw = _open(path)
+        n_samples = _readable_length(raw)
+        if path.suffix.lower() == ".gz" or any("mixed sampling" in str(w.message) for w in caught):
+            raw = _load(raw, n_samples, path)
+        edf = read_edf_details(path) if path.suffix.lower() in _EDF_FAMILY else None
+        timestamps = _timestamps(raw, edf)
+        markers, holes = _annotations(raw, n_samples, path, timestamps)
+        markers += _triggers(raw, n_samples, path)
+        channels = _channels(raw, edf)
 
     def read(start: int, stop: int) -> np.ndarray:
         if stop <= start:
-            return np.empty((len(raw.ch_names), 0))
-        with _as_input_error(path):
-            return raw.get_data(start=start, stop=stop, verbose="error")
+            return np.empty((len(channels), 0))
+        with _guarded(path):
+            values = raw.get_data(start=start, stop=stop)
+        for first, last in holes:
+            values[:, max(first - start, 0) : max(last - start, 0)] = np.nan
+        return values
 
-    kinds = raw.get_channel_types()
-    onsets = raw.time_as_index(raw.annotations.onset - raw.first_time, use_rounding=True)
     return DeclaredRecording(
         name=path.name,
-        channels=tuple(
-            DeclaredChannel(n, "V", k) for n, k in zip(raw.ch_names, kinds, strict=True)
-        ),
-        sfreq=raw.info["sfreq"],
-        n_samples=int(raw.n_times),
+        channels=channels,
+        sfreq=float(raw.info["sfreq"]),
+        n_samples=n_samples,
         read=read,
-        markers=tuple(zip(onsets.tolist(), map(str, raw.annotations.description), strict=True)),
+        timestamps=timestamps,
+        markers=in_order(markers),
+        warnings=_warnings(raw, n_samples, caught, len(holes)),
     )
 
 
 @contextmanager
-def _as_input_error(path: Path) -> Iterator[list[warnings.WarningMessage]]:
-    with warnings.catch_warnings(record=True) as caught:
+def _guarded(path: Path) -> Iterator[list[warnings.WarningMessage]]:
+    """Collect MNE's warnings. On a damaged file its readers raise errors of any type."""
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         try:
             yield caught
+        except InputError:
+            raise
+        except FileNotFoundError as error:
+            raise InputError(
+                f"{path} refers to a file that is not there: {error.filename or error}. "
+                "Keep the files of a recording together, under their original names."
+            ) from error
+        except ImportError as error:
+            raise InputError(f"Reading {path} needs another package. {error}") from error
         except Exception as error:
-            raise InputError(f"{path} cannot be read: {error}") from error
+            reason = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+            raise InputError(
+                f"{path} cannot be read as a continuous {path.suffix} recording ({reason}). "
+                "Check that it is whole and has the right extension, or export it again."
+            ) from error
+
+
+def _open(path: Path) -> mne.io.BaseRaw:
+    if path.suffix.lower() in _EDF_FAMILY:
+        # The standard asks for UTF-8 in annotations, but recorders also write Latin-1.
+        try:
+            return mne.io.read_raw(path)
+        except Exception:
+            return mne.io.read_raw(path, encoding="latin1")
+    return mne.io.read_raw(path)
+
+
+def _readable_length(raw: mne.io.BaseRaw) -> int:
+    """A file that was cut promises more samples than it has."""
+
+    def fails(sample: int) -> bool:
+        try:
+            raw.get_data(start=sample, stop=sample + 1)
+        except Exception:
+            return True
+        return False
+
+    promised = int(raw.n_times)
+    if promised == 0:
+        raise ValueError("it holds no samples")
+    raw.get_data(stop=min(promised, max(round(raw.info["sfreq"]), 1), 4096))
+    return bisect.bisect_left(range(promised), True, key=fails) if fails(promised - 1) else promised
+
+
+def _load(raw: mne.io.BaseRaw, n_samples: int, path: Path) -> mne.io.BaseRaw:
+    """Gzip cannot seek, and channels at mixed rates are resampled cleanly only as a whole."""
+    if n_samples * len(raw.ch_names) > _MAX_VALUES_IN_MEMORY:
+        raise InputError(
+            f"A file that is gzipped or mixes rates may hold {_MAX_VALUES_IN_MEMORY:,} values, "
+            f"and {path} holds {n_samples * len(raw.ch_names):,}. Unpack it or split it."
+        )
+    return raw.crop(tmax=(n_samples - 1) / raw.info["sfreq"]).load_data()
+
+
+def _channels(raw: mne.io.BaseRaw, edf: EdfDetails | None) -> tuple[DeclaredChannel, ...]:
+    volts = mne.io.constants.FIFF.FIFF_UNIT_V
+    units = edf.units if edf else ["V" if ch["unit"] == volts else "" for ch in raw.info["chs"]]
+    described = zip(raw.ch_names, units, raw.get_channel_types(), strict=True)
+    return tuple(DeclaredChannel(*fields) for fields in described)
+
+
+def _timestamps(raw: mne.io.BaseRaw, edf: EdfDetails | None) -> np.ndarray | None:
+    if edf is None or edf.record_onsets is None:
+        return None
+    within_record = np.arange(raw.n_times // len(edf.record_onsets)) / raw.info["sfreq"]
+    return np.add.outer(edf.record_onsets - edf.record_onsets[0], within_record).ravel()
+
+
+def _annotations(
+    raw: mne.io.BaseRaw, n_samples: int, path: Path, timestamps: np.ndarray | None
+) -> tuple[list[Marker], list[tuple[int, int]]]:
+    """Return the markers, and the (start, stop) of each stretch that is not continuous signal."""
+    if timestamps is not None:
+        # MNE takes the records for contiguous, and drops the annotations that then seem too late.
+        notes = mne.read_annotations(path)
+        return timed_markers(notes.onset, list(map(str, notes.description)), timestamps), []
+    markers, holes = [], []
+    for note in raw.annotations:
+        start = round((note["onset"] - raw.first_time) * raw.info["sfreq"])
+        text = str(note["description"])
+        if text == _SKIPPED:
+            holes.append((start, start + round(note["duration"] * raw.info["sfreq"])))
+        elif text.startswith(_JOINS):
+            holes += [(start, start + 1)] if 0 < start < n_samples - 1 else []
+        elif 0 <= start <= n_samples:
+            markers.append((min(start, n_samples - 1), text.removeprefix("Comment/")))
+    return markers, holes
+
+
+def _triggers(raw: mne.io.BaseRaw, n_samples: int, path: Path) -> list[Marker]:
+    markers = []
+    for pick in mne.pick_types(raw.info, stim=True, exclude=()):
+        codes = raw.get_data(picks=[pick], stop=n_samples)[0]
+        if path.suffix.lower() == ".bdf":
+            codes %= 2**16  # BioSemi keeps the amplifier's status in the higher bits.
+        # A value that is there from the first sample is the port's resting level.
+        markers += [marker for marker in trigger_markers(codes) if marker[0] > 0]
+    return markers
+
+
+def _warnings(
+    raw: mne.io.BaseRaw, n_samples: int, caught: list[warnings.WarningMessage], n_holes: int
+) -> tuple[str, ...]:
+    said = " ".join(str(warning.message) for warning in caught)
+    notes = [note for phrase, note in _WARNINGS_THAT_MATTER.items() if phrase in said]
+    if n_samples < raw.n_times:
+        notes.append(_CUT_SHORT)
+    if n_holes:
+        notes.append(f"The file marks {n_holes} pause(s) or join(s), which count as lost samples.")
+    if raw.info["bads"]:
+        bads = ", ".join(raw.info["bads"])
+        notes.append(f"The file marks as bad: {bads}. To leave them out, use --channels.")
+    return tuple(dict.fromkeys(notes))

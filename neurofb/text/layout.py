@@ -11,6 +11,7 @@ from neurofb.text.numbers import decimal_mark, is_number
 
 COMMENT_MARKS = ("#", "%", "//")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_SETTING = re.compile(r"[a-z ]{4,}[:=]")
 _UNIT = re.compile(r"[(\[]?([nuµμm]?(v|volts?|s|sec)|(micro|milli)(volts?|seconds)|seconds)[)\]]?")
 
 
@@ -101,7 +102,7 @@ def _find_header(
             if len(names) != width or width == 1:
                 continue
             names[0] = names[0].lstrip("#%/ ")
-        elif sum(map(bool, names)) <= width / 2:
+        elif sum(map(bool, names)) <= width / 2 or _are_settings(names):
             continue
         if index and _are_units(names) and len(_trimmed(rows[index - 1])) >= len(names):
             units = [unit.strip("()[]") for unit in names] + [""] * len(rows[index - 1])
@@ -110,6 +111,11 @@ def _find_header(
             return header, index - 1, index + 1
         return tuple(names), index, index + 1
     return (), len(above), len(above)
+
+
+def _are_settings(cells: list[str]) -> bool:
+    """Whether this is a title such as `subject: 3, rate: 128`."""
+    return sum(bool(_SETTING.match(cell)) for cell in cells) > max(len(cells) / 2, 1)
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -40,7 +40,7 @@ class Table:
     warnings: tuple[str, ...]
 
     def numbers(self, columns: Sequence[int], *, allow_blank: bool = False) -> np.ndarray:
-        """Return `columns`, shape (n_rows, len(columns)), or name the first cell that is no number."""
+        """Return `columns`, shape (n_rows, len(columns)), or name a cell that is no number."""
         for column in columns:
             for row, text in self.texts.get(column, {}).items():
                 raise self.error(row, column, f"'{text[:40]}' is not a number")

@@ -1,0 +1,58 @@
+"""Two things in EDF and BDF files that MNE passes over: unknown units, and pauses."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_SCALED_BY_MNE = ("uV", "µV", "\x83\xcaV", "mV")
+_RECORD_ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
+
+
+@dataclass(frozen=True)
+class EdfDetails:
+    units: tuple[str, ...]
+    """The unit of each channel's values as MNE returns them."""
+    record_onsets: np.ndarray | None
+    """In seconds, for a discontinuous file (EDF+D)."""
+
+
+def read_edf_details(path: Path) -> EdfDetails:
+    """Read the header of a file that MNE has opened."""
+    with path.open("rb") as file:
+        fixed = file.read(256)
+        n_signals = int(fixed[252:256].split(b"\x00")[0])
+        header = file.read(256 * n_signals).decode("latin-1")
+
+    def field(offset: int, width: int) -> list[str]:
+        starts = range(offset * n_signals, (offset + width) * n_signals, width)
+        return [header[start : start + width].split("\x00")[0].strip() for start in starts]
+
+    holds_text = [label in _ANNOTATION_LABELS for label in field(0, 16)]
+    units = tuple(
+        "V" if unit in _SCALED_BY_MNE else unit.replace("Âµ", "µ").replace("Î¼", "µ")
+        for unit, is_text in zip(field(96, 8), holds_text, strict=True)
+        if not is_text
+    )
+    if fixed[195:197] != b"+D" or not any(holds_text):
+        return EdfDetails(units, None)
+    sizes = [int(count) * (3 if fixed[0] == 255 else 2) for count in field(216, 8)]
+    first = 256 + len(header)
+    n_records = (path.stat().st_size - first) // sum(sizes)
+    offsets = first + sum(sizes[: holds_text.index(True)]) + sum(sizes) * np.arange(n_records)
+    return EdfDetails(units, _record_onsets(path, offsets))
+
+
+def _record_onsets(path: Path, offsets: np.ndarray) -> np.ndarray:
+    """Each record's annotations open with the time at which the record starts."""
+    onsets = []
+    with path.open("rb") as file:
+        for offset in offsets:
+            file.seek(offset)
+            match = _RECORD_ONSET.match(file.read(32))
+            if match is None:
+                raise ValueError(f"record {len(onsets) + 1} does not say when it starts")
+            onsets.append(float(match[0]))
+    return np.array(onsets)

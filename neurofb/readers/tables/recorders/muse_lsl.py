@@ -1,0 +1,16 @@
+"""muse-lsl and BlueMuse: timestamps, TP9, AF7, AF8, TP10, Right AUX, Marker0."""
+
+from dataclasses import replace
+
+from neurofb.readers.tables.columns import Columns
+from neurofb.text import Table
+
+
+def describe(table: Table, plain: Columns) -> Columns | None:
+    eeg = plain.labels_matching(r"(TP9|AF7|AF8|TP10)")
+    others = plain.labels_matching(r"(timestamps|right aux|marker\d*|)")
+    if len(eeg) != 4 or len(eeg) + len(others) != len(plain.channels):
+        return None
+    if not plain.labels_matching("(timestamps)"):
+        return None
+    return replace(plain.with_eeg(eeg), sfreq=plain.sfreq or 256.0)

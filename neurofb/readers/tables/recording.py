@@ -1,0 +1,118 @@
+"""From a table and the meaning of its columns to a recording."""
+
+import importlib
+import pkgutil
+from pathlib import Path
+
+import numpy as np
+
+from neurofb.errors import InputError
+from neurofb.readers.markers import Marker, in_order, trigger_markers
+from neurofb.readers.tables import recorders
+from neurofb.readers.tables.clock import read_clock
+from neurofb.readers.tables.columns import COUNTER, MARKER, Columns, plain_columns
+from neurofb.readers.tables.counter import missing_before
+from neurofb.sources.declared import DeclaredRecording
+from neurofb.text import Table, read_table
+
+
+def read_table_recording(path: Path) -> DeclaredRecording:
+    """Read a table. Every column is a channel, typed where its name or the format tells."""
+    table = read_table(path)
+    columns = _describe(table)
+    signals = columns.of_type("eeg", "")
+    if not signals:
+        raise InputError(f"{path} has no column that could be EEG. Export the raw EEG.")
+    filled = np.isfinite(table.numbers(signals, allow_blank=True)).any(axis=1)
+    markers = _markers(table, columns)
+    rows = np.flatnonzero(filled | ~_event_rows(table, columns))
+    if not filled.any():
+        raise InputError(f"The EEG columns of {path} are empty. Export the raw EEG.")
+    lost, warnings = _lost_rows(table, columns, rows, filled)
+    counters = columns.of_type(COUNTER)
+    counts = table.values[rows, counters[0]] if counters else np.zeros(len(rows))
+    missing = missing_before(np.where(lost, np.nan, counts))
+    if missing.any():
+        warnings.append(
+            f"The sample counter skips {missing.sum():,} sample(s) in "
+            f"{np.count_nonzero(missing):,} place(s); they count as lost."
+        )
+    places = np.arange(len(rows)) + np.cumsum(missing)
+    row_at = np.full(places[-1] + 1, -1)
+    row_at[places[~lost]] = rows[~lost]
+    values = table.values
+
+    def read(start: int, stop: int) -> np.ndarray:
+        wanted = row_at[start:stop]
+        return np.where(wanted < 0, np.nan, values[wanted].T)
+
+    clock = read_clock(table, columns, rows)
+    following = np.minimum(np.searchsorted(rows, [row for row, _ in markers]), len(rows) - 1)
+    return DeclaredRecording(
+        name=path.name,
+        channels=columns.channels,
+        sfreq=columns.sfreq,
+        n_samples=len(row_at),
+        read=read,
+        timestamps=_stamp_all(clock.seconds, places, clock.rate) if clock else None,
+        markers=in_order(
+            [(int(places[row]), text) for row, (_, text) in zip(following, markers, strict=True)]
+        ),
+        warnings=(
+            *table.warnings,
+            *columns.warnings,
+            *(clock.warnings if clock else ()),
+            *warnings,
+        ),
+    )
+
+
+def _describe(table: Table) -> Columns:
+    plain = plain_columns(table)
+    for module in pkgutil.iter_modules(recorders.__path__, f"{recorders.__name__}."):
+        if columns := importlib.import_module(module.name).describe(table, plain):
+            return columns
+    return plain
+
+
+def _markers(table: Table, columns: Columns) -> list[Marker]:
+    """Return (row, text). A label that fills a stretch of rows marks the stretch's start."""
+    markers = []
+    for column in columns.of_type(MARKER):
+        markers += trigger_markers(table.values[:, column])
+        texts = table.texts.get(column, {})
+        markers += [(row, text) for row, text in texts.items() if texts.get(row - 1) != text]
+    return markers
+
+
+def _event_rows(table: Table, columns: Columns) -> np.ndarray:
+    """Some recorders give an event a row of its own, which is no sample."""
+    events = np.zeros(len(table.values), dtype=bool)
+    for column in columns.of_type(MARKER):
+        events[list(table.texts.get(column, ()))] = True
+    return events
+
+
+def _lost_rows(
+    table: Table, columns: Columns, rows: np.ndarray, filled: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    # In a row that lacks cells there is no telling which channel a number belongs to.
+    short = (table.widths < np.median(table.widths))[rows]
+    flagged = np.zeros(len(rows), dtype=bool) if columns.lost is None else columns.lost[rows]
+    warnings = []
+    if short.any():
+        warnings.append(
+            f"{short.sum():,} line(s) lack cells and count as lost samples; the first is line "
+            f"{table.lines[rows[short][0]]}."
+        )
+    if flagged.any():
+        warnings.append(f"The recorder flags {flagged.sum():,} sample(s) as not received.")
+    return short | flagged | ~filled[rows], warnings
+
+
+def _stamp_all(seconds: np.ndarray, places: np.ndarray, rate: float) -> np.ndarray:
+    """Stamp the filled-in samples too, without smoothing over a gap that is longer still."""
+    everywhere = np.arange(places[-1] + 1)
+    before = np.searchsorted(places, everywhere, side="right") - 1
+    at_rate = seconds[before] + (everywhere - places[before]) / rate
+    return np.minimum(at_rate, np.interp(everywhere, places, seconds))
