@@ -1,6 +1,8 @@
+"""neurofb task"""
+
 import argparse
 
-from neurofb.cli.options import add_network
+from neurofb.cli import options
 from neurofb.errors import InputError
 
 # The lowest and highest value of each number.
@@ -23,13 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fullscreen", action="store_true", help="fill the screen; F11 switches too")
     add("--seed", type=int, metavar="N", help="fix the paths of the rings")
     add("--pilot", type=float, metavar="PERCENT", help="watch the simulated pilot at this arousal")
-    add_network(parser)
+    options.add_network(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from contextlib import closing
 
-    from neurofb.lsl.config import allow_network
     from neurofb.task.standalone import fly_alone
     from neurofb.task.window_task import WindowTask
     from sim.course import course_stages
@@ -37,8 +38,7 @@ def run(args: argparse.Namespace) -> None:
     for name, (lowest, highest) in _RANGES.items():
         if (value := getattr(args, name)) is not None and not lowest <= value <= highest:
             raise InputError(f"--{name} must be from {lowest} to {highest}, not {value}.")
-    if args.network:
-        allow_network()
+    options.apply_network(args)
     pilot = None if args.pilot is None else lambda: args.pilot
     stages = course_stages(args.course, args.duration)
     with closing(WindowTask(fullscreen=args.fullscreen, pilot=pilot, seed=args.seed)) as task:

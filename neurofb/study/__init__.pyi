@@ -5,3 +5,4 @@ from .folder import Study as Study
 from .folder import Trial as Trial
 from .folder import is_study as is_study
 from .folder import load_study as load_study
+from .running import run_study as run_study

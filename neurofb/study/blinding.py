@@ -1,12 +1,11 @@
 """Whether a trial's condition may be shown, and the step that allows it."""
 
-from datetime import datetime
 from pathlib import Path
 
 from neurofb.errors import InputError
 from neurofb.recording.documents import write_document
 from neurofb.recording.session import Session
-from neurofb.study.folder import UNBLINDED_FILE, Study, Unblinding, load_study
+from neurofb.study.folder import UNBLINDED_FILE, Study, Unblinding, load_study, timestamp
 
 
 def still_blind(session: Session) -> bool:
@@ -24,11 +23,10 @@ def unblind(folder: str | Path, *, early: bool = False) -> Study:
             f"Only {len(study.done)} of the {len(study.trials)} trials are done, and unblinding "
             "cannot be undone. Finish the study first, or pass --early: the rest then runs openly."
         )
-    now = datetime.now().astimezone().isoformat(timespec="seconds")
-    note = study.unblinding or Unblinding(time=now, trials_done=len(study.done))
+    note = study.unblinding or Unblinding(time=timestamp(), trials_done=len(study.done))
     # Each session gets a copy, which goes with it when it is moved. The study's comes first.
-    sessions = [path for trial in study.trials for path in (trial.folder, *trial.interrupted)]
-    for place in (study.folder, *filter(None, sessions)):
+    sessions = [path for trial in study.trials for path in trial.sessions]
+    for place in (study.folder, *sessions):
         if not (place / UNBLINDED_FILE).exists():
             write_document(place / UNBLINDED_FILE, note)
     return load_study(folder)

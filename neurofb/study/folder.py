@@ -6,6 +6,7 @@ Progress is read from the sessions themselves, so no crash can leave it out of s
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
@@ -48,6 +49,10 @@ class Trial:
     interrupted: tuple[Path, ...]
     """Sessions of attempts that were cut short. They are kept, and do not count."""
 
+    @property
+    def sessions(self) -> tuple[Path, ...]:
+        return self.interrupted if self.folder is None else (*self.interrupted, self.folder)
+
 
 @dataclass(frozen=True)
 class Study:
@@ -74,6 +79,10 @@ class Study:
         return next(path for path in _attempts(self.folder, trial.number) if not path.exists())
 
 
+def timestamp() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
 def is_study(path: Path) -> bool:
     return (path / STUDY_FILE).is_file()
 
@@ -82,7 +91,11 @@ def load_study(folder: str | Path) -> Study:
     """Open a study folder, finished or not."""
     folder = Path(folder)
     remedy = "Name the folder that `neurofb study` was given as --out."
-    info = read_document(folder / STUDY_FILE, StudyInfo, "study", remedy)
+    return lay_out(folder, read_document(folder / STUDY_FILE, StudyInfo, "study", remedy))
+
+
+def lay_out(folder: Path, info: StudyInfo) -> Study:
+    """List the trials that `info` calls for, with what `folder` holds of each, if it exists."""
     order = info.design.order(info.seed, info.participant)
     trials = tuple(_read_trial(folder, number, *pair) for number, pair in enumerate(order, start=1))
     unblinding = None

@@ -112,6 +112,7 @@ class TaskWindow(QWidget):
                 self._scene.paint_stick(painter, self._stick.position)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self._moving = QRegion(self.rect())
         self._scene = Scene(self.size(), self.devicePixelRatioF())
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:

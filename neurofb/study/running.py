@@ -1,0 +1,183 @@
+"""Runs the trials of a study, one session each, on one open rig."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from calibration.profile import Profile
+from neurofb.errors import FaultError, InputError
+from neurofb.loop.markers import TRIAL_START
+from neurofb.loop.settings import Condition, LoopSettings, choose_settings
+from neurofb.recording.documents import write_document
+from neurofb.recording.profiles import as_profile
+from neurofb.recording.session import Session
+from neurofb.session.feedback import record_feedback
+from neurofb.session.messages import Notice, Operator
+from neurofb.session.rig import Rig, open_rig
+from neurofb.session.script import Script
+from neurofb.session.setup import Setup
+from neurofb.settings.markers import marker_map
+from neurofb.sources.opening import is_live, is_virtual
+from neurofb.study.design import Design, derive_seed, load_design
+from neurofb.study.folder import STUDY_FILE, Study, Trial, is_study, lay_out
+from neurofb.study.opening import open_study, require_same_profile
+from neurofb.task.piloted import PilotedTask
+from neurofb.task.window_task import WindowTask
+from sim.course import course_stages
+
+# A task keeps its own clock, so its `trial/end` gets this long to arrive after the duration.
+_GRACE_SECONDS = 2.0
+_COUNTDOWN_SECONDS = 3.0
+_LEAST_VALID_SHARE = 0.5
+
+
+def run_study(
+    file: str | Path,
+    source: str,
+    profile: Profile | str | Path,
+    out: str | Path,
+    *,
+    participant: str | None = None,
+    recalibrated: bool = False,
+    loudness_db: float | None = None,
+    setup: Setup | None = None,
+    operator: Operator | None = None,
+) -> Study:
+    """Run the study that the TOML `file` describes, or what is left of it in the folder `out`.
+
+    It returns early, with trials still `pending`, if the operator stops it. `recalibrated` lets it
+    go on with another profile. The file decides the task and the markers, whatever `setup` says.
+    """
+    design, profile = load_design(file), as_profile(profile)
+    if not (is_live(source) or is_virtual(source)):
+        raise InputError(
+            f"A study needs a participant, and '{source}' is neither a live stream nor a virtual "
+            "subject. Name lsl, lsl:NAME, sim or sim:SEED."
+        )
+    # All of them now: a refusal in the middle would waste the hour, and give a condition away.
+    settings = {name: _settings(design, profile, name) for name in design.conditions}
+    study = open_study(Path(out), design, participant or None)
+    if not study.pending:
+        return study
+    if not recalibrated:
+        require_same_profile(study, profile)
+    setup = replace(setup or Setup(), task=design.task == "built-in", settings=None)
+    loudness_db = profile.loudness_db if loudness_db is None else loudness_db
+    with open_rig(source, setup, loudness_db=loudness_db, operator=operator) as rig:
+        rig.translate = marker_map(design.markers)
+        try:
+            _Sitting(rig, study, profile, settings).run()
+        except FaultError as error:
+            raise FaultError(f"{error} Start the study again to resume it.") from error
+    return lay_out(study.folder, study.info)
+
+
+def _settings(design: Design, profile: Profile, condition: Condition) -> LoopSettings:
+    shared = design.model_dump(include={"target", "ceiling", "sham_mix"})
+    return choose_settings(profile, condition=condition, **shared)
+
+
+class _Sitting:
+    """The trials that are flown without closing the rig."""
+
+    def __init__(
+        self, rig: Rig, study: Study, profile: Profile, settings: dict[Condition, LoopSettings]
+    ) -> None:
+        self._rig = rig
+        self._study = study
+        self._design = study.info.design
+        self._profile = profile
+        self._settings = settings
+        # No outside task can reach a subject that runs in step, so the pilot stands in for it.
+        self._outside = self._design.task == "outside" and rig.source.info.live
+
+    def run(self) -> None:
+        pending = self._study.pending
+        if done := len(self._study.done):
+            text = f"Resuming: {done} of {self._design.trials} trials are done."
+            self._rig.operators.tell(Notice("info", text))
+        for trial in pending:
+            if self._outside:
+                self._wait_for_outside_task(trial)
+            else:
+                first = trial is pending[0]
+                self._rest(
+                    trial, self._design.rest if first else self._design.rest_before(trial.number)
+                )
+            if self._rig.operators.stopped:
+                return
+            session = self._fly(trial)
+            if session.info.outcome != "complete":
+                return
+            self._review(trial, session)
+
+    def _name(self, trial: Trial) -> str:
+        return f"Trial {trial.number} of {self._design.trials}"
+
+    def _wait_for_outside_task(self, trial: Trial) -> None:
+        meanings = {meaning for rule in self._design.markers.values() for meaning in rule}
+        cue = (
+            "ring/pass" if "ring/pass" in meanings and TRIAL_START not in meanings else TRIAL_START
+        )
+        instruction = f"Start the {trial.course} course. The trial begins at the marker {cue}."
+        self._rig.wait(None, f"Waiting for {self._name(trial).lower()}", instruction, until=cue)
+
+    def _rest(self, trial: Trial, seconds: float) -> None:
+        rig, label = self._rig, f"Rest before {self._name(trial).lower()}"
+        while not rig.operators.stopped:
+            self._show(f"Flight {trial.number} of {self._design.trials}", seconds)
+            rig.wait(seconds, label)
+            if self._has_signal():
+                return
+            self._show("One moment, please", None)
+            while not (rig.operators.stopped or self._has_signal()):
+                rig.wait(1.0, "Waiting for EEG", "Check the headset. The study goes on by itself.")
+            seconds = _COUNTDOWN_SECONDS
+
+    def _has_signal(self) -> bool:
+        if not self._rig.source.info.live:
+            return True
+        while (chunk := self._rig.read()) is not None:
+            if chunk.samples.size:
+                return not np.isnan(chunk.samples).all()
+        return False
+
+    def _show(self, caption: str, seconds: float | None) -> None:
+        if isinstance(self._rig.task, WindowTask):
+            self._rig.task.rest(caption, seconds)
+
+    def _fly(self, trial: Trial) -> Session:
+        rig, study, design = self._rig, self._study, self._design
+        if not is_study(study.folder):
+            # Only now, so that a false start leaves nothing that would bind the next attempt.
+            study.folder.mkdir(parents=True, exist_ok=True)
+            write_document(study.folder / STUDY_FILE, study.info)
+        seed = derive_seed(study.info.seed, study.info.participant, trial.number)
+        if rig.true_arousal is not None:
+            rig.task = PilotedTask(rig.true_arousal, seed)
+        script = Script(
+            title=self._name(trial) + ("" if study.blind else f", {trial.condition}"),
+            duration=design.duration + _GRACE_SECONDS,
+            stages=() if self._outside else course_stages(trial.course, design.duration),
+            single_flight=True,
+        )
+        return record_feedback(
+            rig,
+            self._profile,
+            self._settings[trial.condition].model_copy(update={"seed": seed}),
+            script,
+            study.new_attempt(trial),
+            course=trial.course,
+            participant=study.info.participant,
+            blind=study.blind,
+        )
+
+    def _review(self, trial: Trial, session: Session) -> None:
+        # The first second of a recording fills the first window, and is never valid.
+        valid = session.steps["valid"][session.steps["time"] > 2.0]
+        if valid.size and valid.mean() < _LEAST_VALID_SHARE:
+            self._rig.operators.warn(
+                f"{self._name(trial)} had usable EEG for only {valid.mean():.0%} of its time. "
+                "Check the electrodes."
+            )
