@@ -67,6 +67,13 @@ class GapFinder:
             gaps += self._decide()
         return gaps
 
+    def restart(self, stamps: np.ndarray) -> None:
+        """Give up all doubts, and take `stamps`, which are fed next, to be on time."""
+        self.settled += self._doubted.size
+        self._doubted = self._seen = np.empty(0)
+        lateness = (stamps - stamps[-1]) * self._rate - np.arange(stamps.size)
+        self._origin, self._expected = stamps[-1], lateness.min() - self._level
+
     def finish(self) -> list[Gap]:
         """Decide about the last samples. So little evidence counts only for a clear gap."""
         gaps = []

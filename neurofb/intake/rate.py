@@ -98,7 +98,6 @@ def choose_sfreq(
     warnings = []
     if override is not None:
         sfreq = override
-        limits.check_sfreq(sfreq, "--sfreq gives", "Give the rate at which the device samples.")
         if measured and not measured.agrees_with(sfreq):
             warnings.append(f"--sfreq gives {sfreq:g} Hz; {measured.rate:.5g} Hz was measured.")
     elif declared and (measured is None or measured.agrees_with(declared)):

@@ -8,6 +8,7 @@ from neurofb.errors import InputError
 from neurofb.intake import limits
 from neurofb.intake.gaps import Gap, find_gaps
 from neurofb.intake.montage import MIN_WINDOW, judge_channels
+from neurofb.intake.overrides import check_overrides
 from neurofb.intake.rate import choose_sfreq, measure_rate, mend_stamps
 from neurofb.sources.base import Chunk, Event, Overrides
 from neurofb.sources.declared import DeclaredRecording
@@ -19,6 +20,7 @@ _PROBE_WINDOWS = 24
 
 class RecordingSource:
     def __init__(self, declared: DeclaredRecording, overrides: Overrides) -> None:
+        check_overrides(overrides)
         name = declared.name
         limits.check_channel_count(name, len(declared.channels))
         sfreq, self._gaps, warnings = _judge_timing(declared, overrides)

@@ -1,0 +1,162 @@
+"""Which LSL streams there are, what each is for, and the markers that they send."""
+
+import contextlib
+import re
+import threading
+import time
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from neurofb.intake import limits
+from neurofb.intake.kinds import named_kind
+from neurofb.lsl.config import load_pylsl
+from neurofb.lsl.inlet import Inlet, Packet, StreamLostError
+from neurofb.lsl.outlets import FEEDBACK_STREAM
+
+Role = Literal["eeg", "signal", "markers", "other"]
+"""`signal` is numbers at a rate that EEG could have, under a type that says nothing."""
+
+_FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
+_MARKER_TYPE = re.compile(r"mark|event|trig|stim|annot|tag", re.IGNORECASE)
+_EEG_TYPE = re.compile(r"e[ex]g", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class StreamSummary:
+    name: str
+    type: str
+    n_channels: int
+    sfreq: float
+    """As declared; 0 for an irregular stream."""
+    value_type: str
+    source_id: str
+    host: str
+    uid: str
+    """New at each start of the sender."""
+    found: Any = field(repr=False, compare=False)
+    """pylsl's own description, from which to open an inlet."""
+
+    @property
+    def role(self) -> Role:
+        if self.name == FEEDBACK_STREAM or self.value_type == "undefined" or not self.n_channels:
+            return "other"
+        if self.value_type == "string" or _MARKER_TYPE.search(self.type):
+            return "markers"
+        if named_kind(self.type) or 0 < self.sfreq < limits.MIN_SFREQ:
+            return "other"
+        if _EEG_TYPE.search(self.type):
+            return "eeg"
+        is_code = self.value_type.startswith("int") and self.n_channels == 1 and not self.sfreq
+        return "markers" if is_code else "signal"
+
+    def __str__(self) -> str:
+        rate = f"{self.sfreq:g} Hz" if self.sfreq else "no declared rate"
+        return f"'{self.name}' (type '{self.type}', {self.n_channels} channels, {rate})"
+
+
+class StreamWatcher:
+    """Keeps looking for streams in the background."""
+
+    def __init__(self) -> None:
+        self._resolver = load_pylsl().ContinuousResolver(forget_after=2.5)
+
+    def streams(self) -> list[StreamSummary]:
+        """Return those seen lately, by name, without waiting."""
+        streams = [_summarise(found) for found in self._resolver.results()]
+        return sorted(streams, key=lambda stream: (stream.name, stream.type, stream.source_id))
+
+
+def _summarise(found: Any) -> StreamSummary:
+    return StreamSummary(
+        found.name(),
+        found.type(),
+        found.channel_count(),
+        found.nominal_srate(),
+        _FORMATS[found.channel_format()],
+        found.source_id(),
+        found.hostname(),
+        found.uid(),
+        found,
+    )
+
+
+def list_streams(*, wait: float = 1.0) -> list[StreamSummary]:
+    """Look for `wait` seconds, and return every stream found."""
+    watcher = StreamWatcher()
+    time.sleep(wait)
+    return watcher.streams()
+
+
+def source_spec(stream: StreamSummary, among: Collection[StreamSummary]) -> str:
+    """Return the SOURCE that opens this stream and no other of those it is `among`."""
+    rivals = [other for other in among if other != stream and other.role in ("eeg", "signal")]
+    for key in (stream.name, stream.source_id):
+        if key and all(key not in (other.name, other.source_id) for other in rivals):
+            return f"lsl:{key}"
+    return f"lsl:{stream.uid}"
+
+
+@dataclass(frozen=True)
+class Marker:
+    text: str
+    time: float
+    """Seconds on this computer's LSL clock."""
+
+
+class MarkerListener:
+    """Hears every marker stream but those named in `ignore`, from the moment it is found."""
+
+    def __init__(self, *, ignore: Collection[str] = ()) -> None:
+        self._ignore = ignore
+        self._watcher = StreamWatcher()
+        self._streams: dict[str, _MarkerStream] = {}
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._subscribe, name="lsl-markers", daemon=True)
+        self._thread.start()
+
+    def poll(self) -> list[Marker]:
+        """Return the markers that came since the last call, by time, without waiting."""
+        markers = []
+        for uid, stream in self._streams.copy().items():
+            try:
+                while packet := stream.inlet.pull():
+                    markers += stream.markers(packet)
+            except StreamLostError:
+                del self._streams[uid]
+        return sorted(markers, key=lambda marker: marker.time)
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join(timeout=1)
+        self._streams.clear()
+
+    def _subscribe(self) -> None:
+        while not self._stop.wait(0.05):
+            for stream in self._watcher.streams():
+                wanted = stream.role == "markers" and stream.name not in self._ignore
+                if wanted and stream.uid not in self._streams and not self._stop.is_set():
+                    with contextlib.suppress(StreamLostError):
+                        self._streams[stream.uid] = _MarkerStream(stream)
+
+
+class _MarkerStream:
+    def __init__(self, stream: StreamSummary) -> None:
+        self.inlet = Inlet(stream.found)
+        self._is_text = stream.value_type == "string"
+        self._is_line = stream.sfreq > 0
+        self._code = 0.0
+
+    def markers(self, packet: Packet) -> list[Marker]:
+        """Read the first channel. Of a sampled trigger line, only the changes are markers."""
+        values, times = packet.values[0], np.nan_to_num(packet.stamps + packet.offset)
+        if self._is_text:
+            texts = [value.decode("utf-8", errors="replace").strip() for value in values]
+        else:
+            if self._is_line:
+                onsets = (values != np.append(self._code, values[:-1])) & (np.abs(values) > 0)
+                self._code, values, times = values[-1], values[onsets], times[onsets]
+            texts = [str(value).removesuffix(".0") for value in values]
+        return [Marker(text, float(at)) for text, at in zip(texts, times, strict=True) if text]
