@@ -36,3 +36,13 @@ def recordings():
     if not folder.is_dir():
         missing("the public recordings are not in ../shared/recordings")
     return folder
+
+
+@pytest.fixture(scope="session")
+def sim_profile(tmp_path_factory):
+    """The path of a profile, with gains, for virtual subject 3."""
+    from neurofb import calibrate
+
+    path = tmp_path_factory.mktemp("profile") / "p.json"
+    calibrate("sim:3", path)
+    return path

@@ -6,6 +6,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from neurofb.session.setup import Setup
     from neurofb.sources.base import Overrides
 
 
@@ -38,4 +39,58 @@ def overrides(args: argparse.Namespace) -> Overrides:
 def add_network(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--network", action="store_true", help="let LSL look beyond this computer (multicast)"
+    )
+
+
+def add_equipment(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("equipment, for a live source")
+    group.add_argument("--headless", action="store_true", help="open no window for the operator")
+    group.add_argument("--no-audio", action="store_true", help="play no sound")
+    group.add_argument("--device", help="the sound device: a name, part of one, or a number")
+    group.add_argument("--fullscreen", action="store_true", help="let the task fill its screen")
+    add_network(parser)
+
+
+def add_loudness(parser: argparse.ArgumentParser, default: float | None, meaning: str) -> None:
+    parser.add_argument(
+        "--loudness-db",
+        type=float,
+        default=default,
+        metavar="DB",
+        help=f"the sound's peak level at volume 1, in dB of full scale (default: {meaning})",
+    )
+
+
+def add_feedback(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--condition",
+        choices=("control", "proportional", "sham", "silence"),
+        help="default: control, or proportional for a profile without gains",
+    )
+    parser.add_argument(
+        "--target", type=float, metavar="PERCENT", help="the arousal to hold (default: 50)"
+    )
+    parser.add_argument("--settings", metavar="FILE.toml", help="map your own task's markers")
+
+
+def apply_network(args: argparse.Namespace) -> None:
+    if args.network:
+        from neurofb.lsl.config import allow_network
+
+        allow_network()
+
+
+def setup(args: argparse.Namespace, *, task: bool, settings: str | None = None) -> Setup:
+    """Gather what `add_overrides` and `add_equipment` offer."""
+    from neurofb.session.setup import Setup
+
+    apply_network(args)
+    return Setup(
+        overrides=overrides(args),
+        audio=not args.no_audio,
+        device=args.device,
+        window=not args.headless,
+        task=task,
+        fullscreen=args.fullscreen,
+        settings=settings,
     )

@@ -15,10 +15,12 @@ from neurofb.spectral.reading import STEPS_PER_SECOND, step_end
 # A dropped packet or an artifact leaves the volume where it is. These two silence it.
 LOST_SECONDS = 0.125
 INVALID_SECONDS = 5.0
+SOUND_EVENT = "sound: "
+"""How the text of a fault, or a recovery, of the sound device starts."""
 
 
 class Loop:
-    """Turns chunks into steps. The steps depend on the samples and events, never on the chunking."""
+    """Turns chunks into steps, which depend on the samples and events but not on the chunking."""
 
     def __init__(
         self,
@@ -42,6 +44,7 @@ class Loop:
         self._volume = 0.0
         self._difficulty: float | None = None
         self._muted = False
+        self._sound_failed = False
         self._lost_steps = 0
         self._invalid_steps = 0
 
@@ -57,7 +60,7 @@ class Loop:
         """Take the next chunk and return the steps that it completes."""
         start = self.n_samples
         self.n_samples += chunk.samples.shape[1]
-        self._events.extend(event.shifted(start) for event in chunk.events)
+        self._events.extend(event.shifted(start) for event in chunk.events if affects_steps(event))
         steps = []
         used = 0
         while (end := step_end(self._n_steps + 1, self._sfreq)) <= self.n_samples:
@@ -81,7 +84,7 @@ class Loop:
         self._lost_steps = self._lost_steps + 1 if lost else 0
         self._invalid_steps = 0 if reading.valid else self._invalid_steps + 1
 
-        silenced = self._muted or self.signal_lost or self.signal_unusable
+        silenced = self._muted or self._sound_failed or self.signal_lost or self.signal_unusable
         requested = self._law.request(
             replace(reading, valid=False) if silenced else reading,
             self._difficulty if self._feedforward else None,
@@ -91,7 +94,17 @@ class Loop:
         return Step(end / self._sfreq, reading, self._volume, self._difficulty)
 
     def _apply(self, event: Event) -> None:
-        if event.kind == "operator" and event.text in ("mute", "unmute"):
+        if event.kind == "marker":
+            self._difficulty = announced_difficulty(event.text)
+        elif event.kind == "operator":
             self._muted = event.text == "mute"
-        elif event.kind == "marker" and (level := announced_difficulty(event.text)) is not None:
-            self._difficulty = level
+        else:
+            self._sound_failed = event.kind == "fault"
+
+
+def affects_steps(event: Event) -> bool:
+    if event.kind == "marker":
+        return announced_difficulty(event.text) is not None
+    if event.kind == "operator":
+        return event.text in ("mute", "unmute")
+    return event.kind in ("fault", "recovery") and event.text.startswith(SOUND_EVENT)

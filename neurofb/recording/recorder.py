@@ -53,11 +53,11 @@ class Recorder:
     def write_truth(self, time: float, arousal: float) -> None:
         self._write_series(TRUTH_FILE, "true_arousal", time, arousal)
 
-    def close(self, outcome: Outcome, underflows: int) -> None:
+    def close(self, *, outcome: Outcome, underflows: int, warnings: tuple[str, ...]) -> None:
         for file in (self._steps, self._events, *self._series.values(), self._eeg):
             file.close()
-        final = self._info.model_copy(update={"outcome": outcome, "underflows": underflows})
-        write_document(self._folder / INFO_FILE, final)
+        final = {"outcome": outcome, "underflows": underflows, "warnings": warnings}
+        write_document(self._folder / INFO_FILE, self._info.model_copy(update=final))
 
     def _write_series(self, name: str, column: str, time: float, value: float) -> None:
         if name not in self._series:

@@ -1,0 +1,12 @@
+from .errors import DesignError as DesignError
+from .errors import FaultError as FaultError
+from .errors import InputError as InputError
+from .recording.profiles import load_profile as load_profile
+from .recording.session import Session as Session
+from .recording.session import load_session as load_session
+from .session.calibrate import calibrate as calibrate
+from .session.calibrate_files import calibrate_decoder as calibrate_decoder
+from .session.feedback import run as run
+from .session.replay import replay as replay
+from .session.setup import Setup as Setup
+from .sources.base import Overrides as Overrides

@@ -1,0 +1,75 @@
+"""neurofb calibrate"""
+
+import argparse
+
+from neurofb.audio.levels import DEFAULT_LOUDNESS_DB
+from neurofb.cli import options
+from neurofb.errors import DesignError, InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "To fit a kept recording again, name its PROFILE.calibration folder as SOURCE."
+    options.add_source(parser, optional=True)
+    parser.add_argument("--out", required=True, metavar="PROFILE.json", help="a new file")
+    for state in ("easy", "hard"):
+        parser.add_argument(
+            f"--{state}",
+            action="append",
+            default=[],
+            metavar="FILE",
+            help=f"in place of SOURCE: a recording of the {state} state (decoder only; may repeat)",
+        )
+    parser.add_argument(
+        "--features",
+        choices=("power", "peaks"),
+        default="power",
+        help="the state: spatially filtered band power (default), or peak frequencies",
+    )
+    parser.add_argument(
+        "--best",
+        type=float,
+        nargs=2,
+        metavar=("START", "STOP"),
+        help="the seconds in which the person did best; their arousal becomes the default target",
+    )
+    options.add_loudness(parser, DEFAULT_LOUDNESS_DB, f"{DEFAULT_LOUDNESS_DB:g}")
+    parser.add_argument("--seed", type=int, default=0, help="of the excitation (default: 0)")
+    parser.add_argument("--participant", metavar="CODE", help="stored with the recording")
+    parser.add_argument(
+        "--no-task", action="store_true", help="use your own task, not the built-in one"
+    )
+    options.add_equipment(parser)
+    options.add_overrides(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    if (args.source is None) != bool(args.easy or args.hard):
+        raise InputError("Give either a SOURCE, or --easy FILE and --hard FILE.")
+    if args.source is None and args.best:
+        raise InputError("--best needs a calibration on a SOURCE. Use --target when you run.")
+
+    from neurofb.session.calibrate import calibrate
+    from neurofb.session.calibrate_files import calibrate_decoder
+    from neurofb.session.terminal import Terminal
+    from neurofb.sources.opening import is_live
+
+    with Terminal() as terminal:
+        shared = {"features": args.features, "loudness_db": args.loudness_db, "operator": terminal}
+        if args.source is None:
+            profile = calibrate_decoder(
+                args.easy, args.hard, args.out, overrides=options.overrides(args), **shared
+            )
+        else:
+            task = is_live(args.source) and not (args.no_task or args.headless)
+            profile = calibrate(
+                args.source,
+                args.out,
+                best=args.best and tuple(args.best),
+                seed=args.seed,
+                participant=args.participant,
+                setup=options.setup(args, task=task),
+                **shared,
+            )
+    print(*profile.verdict.lines(), f"Saved the profile as {args.out}", sep="\n")
+    if profile.verdict.refusal:
+        raise DesignError(f"No gains were issued. {profile.verdict.refusal}")

@@ -1,0 +1,1 @@
+"""The demo: a virtual subject calibrated, regulated live, and compared with silence."""

@@ -1,0 +1,106 @@
+"""The demo's three acts."""
+
+import contextlib
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from calibration.profile import Profile
+from neurofb.audio.heartbeat import write_wav
+from neurofb.audio.speaker import Speaker
+from neurofb.demo.comparison import save_plot, table_lines
+from neurofb.demo.subject import STREAM, LiveSubject
+from neurofb.display import display_problem
+from neurofb.errors import DesignError, FaultError, InputError
+from neurofb.loop.settings import choose_settings
+from neurofb.lsl.config import use_private_loopback
+from neurofb.recording.files import require_new
+from neurofb.recording.session import Session
+from neurofb.session.calibrate import calibrate
+from neurofb.session.feedback import course_script, record_feedback
+from neurofb.session.messages import Notice, Operator
+from neurofb.session.rig import Rig, open_rig
+from neurofb.session.script import Script
+from neurofb.session.setup import Setup
+from neurofb.spectral.reading import STEPS_PER_SECOND
+
+_COURSE = "hard"
+_REST_SECONDS = 3.0
+
+
+def run_demo(
+    out: Path, *, duration: float, seed: int, headless: bool, operator: Operator
+) -> list[str]:
+    """Run the demo into the new folder `out`, and return its closing lines."""
+
+    def say(*lines: str) -> None:
+        operator.tell(Notice("info", "\n".join(lines)))
+
+    script = course_script("Live feedback", _COURSE, duration)
+    require_new(out, folder=True)
+    say("1. Calibrating a virtual subject: eight minutes of EEG, at full speed.")
+    profile = calibrate(f"sim:{seed}", out / "profile.json")
+    say(*profile.verdict.lines(), "")
+    if profile.verdict.refusal:
+        raise DesignError("This virtual subject gets no gains. Try another --seed.")
+
+    say(f"2. Regulating the subject live over LSL, for {duration:g} s.")
+    control = _regulate_live(profile, script, seed, _setup(headless, operator), out, operator)
+    volumes = control.steps["volume"]
+    if not volumes.size:
+        raise FaultError("The demo ended before its first step. Let it run for longer.")
+
+    say("", "3. Flying the same subject through the same course in silence.", "")
+    with open_rig(f"sim:{seed}", Setup(), loudness_db=profile.loudness_db) as rig:
+        silence = _fly(rig, profile, replace(script, duration=control.duration), out, "silence")
+    sessions = {"control": control, "silence": silence}
+    save_plot(sessions, out / "demo.png")
+    write_wav(out / "heartbeat.wav", volumes, STEPS_PER_SECOND, profile.loudness_db)
+    return [
+        *table_lines(sessions),
+        "",
+        "This shows that the software works, not that people benefit.",
+        f"Plot:    {out / 'demo.png'}",
+        f"Sound:   {out / 'heartbeat.wav'}",
+        f"Report:  neurofb report {control.folder} {silence.folder}",
+    ]
+
+
+def _setup(headless: bool, operator: Operator) -> Setup:
+    """Use the display and the sound device if they work, and say so if they do not."""
+    no_display = None if headless else display_problem()
+    if no_display:
+        operator.tell(Notice("warning", f"Going on without windows. {no_display}"))
+    windows = not (headless or no_display)
+    try:
+        Speaker().close()
+    except InputError as error:
+        operator.tell(
+            Notice("warning", f"Going on without sound; a WAV file will hold it. {error}")
+        )
+        return Setup(audio=False, window=windows, task=windows)
+    return Setup(window=windows, task=windows)
+
+
+def _regulate_live(
+    profile: Profile, script: Script, seed: int, setup: Setup, out: Path, operator: Operator
+) -> Session:
+    with tempfile.TemporaryDirectory(prefix="neurofb-demo-") as folder:
+        use_private_loopback(Path(folder))
+        with (
+            contextlib.closing(LiveSubject(seed)) as subject,
+            open_rig(
+                f"lsl:{STREAM}",
+                setup,
+                loudness_db=profile.loudness_db,
+                operator=operator,
+                true_arousal=subject.true_arousal,
+            ) as rig,
+        ):
+            return _fly(rig, profile, script, out, "control")
+
+
+def _fly(rig: Rig, profile: Profile, script: Script, out: Path, condition: str) -> Session:
+    rig.wait(_REST_SECONDS, "Get ready")
+    settings = choose_settings(profile, condition=condition)
+    return record_feedback(rig, profile, settings, script, out / condition, course=_COURSE)

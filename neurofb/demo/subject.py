@@ -1,0 +1,43 @@
+"""The demo's subject, streaming from a process of its own as a real headset's driver would."""
+
+import contextlib
+
+from neurofb.errors import FaultError
+from neurofb.link import Helper, link_to_parent
+from neurofb.lsl.headset import SimulatedHeadset
+
+STREAM = "neurofb-demo"
+_START_SECONDS = 60.0
+
+
+class LiveSubject:
+    def __init__(self, seed: int) -> None:
+        self._process = Helper("neurofb.demo.subject")
+        self._process.send(seed)
+        reports = self._process.receive(_START_SECONDS)
+        if not reports:
+            self.close()
+            raise FaultError("The simulated headset did not start. Try: neurofb simulate")
+        self._arousal: float = reports[-1]
+
+    def true_arousal(self) -> float:
+        """For the pilot and the final plot. The loop gets only the EEG, over LSL."""
+        if reports := self._process.receive():
+            self._arousal = reports[-1]
+        return self._arousal
+
+    def close(self) -> None:
+        self._process.close()
+
+
+def _stream_for_parent() -> None:
+    link = link_to_parent()
+    for seed in link.receive(_START_SECONDS):
+        with contextlib.closing(SimulatedHeadset(seed, STREAM, difficulty=0.0)) as headset:
+            while not link.hung_up.is_set():
+                headset.push_next()
+                link.send(headset.subject.arousal)
+
+
+if __name__ == "__main__":
+    _stream_for_parent()

@@ -1,0 +1,133 @@
+"""Calibration: the blocks and the excitation on a source, and the fit of what was recorded."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, cast, get_args
+
+from calibration.plan import Block, BlockKind, Plan, make_plan
+from calibration.profile import Profile
+from neurofb.audio.levels import DEFAULT_LOUDNESS_DB
+from neurofb.errors import FaultError, InputError
+from neurofb.fitting import fit_profile
+from neurofb.loop.laws import ExcitationLaw
+from neurofb.loop.loop import Loop
+from neurofb.recording.files import require_new, unused_name
+from neurofb.recording.info import PROFILE_FILE
+from neurofb.recording.profiles import save_profile
+from neurofb.recording.session import Session, is_session, load_session
+from neurofb.session.messages import Operator, Progress
+from neurofb.session.record import record
+from neurofb.session.rig import Rig, open_rig
+from neurofb.session.script import Phase, Script
+from neurofb.session.setup import Setup
+from neurofb.spectral.estimator import StateEstimator
+from sim.course import Stage
+
+Features = Literal["power", "peaks"]
+_GET_READY_SECONDS = 3.0
+_INSTRUCTIONS = {
+    "easy": "the participant flies the easy task, in silence. Do not talk.",
+    "hard": "the participant flies the hard task, in silence. Do not talk.",
+    "excitation": "the hard task goes on. The participant calms down as the heartbeat gets louder.",
+}
+
+
+def calibrate(
+    source: str | Path,
+    out: str | Path,
+    *,
+    features: Features = "power",
+    best: tuple[float, float] | None = None,
+    loudness_db: float = DEFAULT_LOUDNESS_DB,
+    seed: int = 0,
+    participant: str | None = None,
+    setup: Setup | None = None,
+    operator: Operator | None = None,
+) -> Profile:
+    """Calibrate on `source`, save the profile as `out`, and keep the recording beside it.
+
+    A kept calibration recording as `source` is fitted again. `best` names the stretch, in seconds,
+    in which the person did best; its arousal becomes the default target. If the data support no
+    controller the profile has no gains, and its `verdict.refusal` says why.
+    """
+    out = Path(out)
+    require_new(out, folder=False)
+    if seed < 0:
+        raise InputError(f"The seed must be a whole number from 0, not {seed}.")
+    if is_session(Path(source)) and (kept := load_session(source)).info.kind == "calibration":
+        session = kept
+    else:
+        folder = unused_name(out.with_name(f"{out.stem}.calibration"))
+        with open_rig(source, setup or Setup(), loudness_db=loudness_db, operator=operator) as rig:
+            session = _record_plan(rig, make_plan(seed), folder, participant)
+        if session.info.outcome == "stopped":
+            raise FaultError(
+                f"The calibration was stopped after {session.duration:.0f} s. Its recording is "
+                f"kept; to fit what is there, run: neurofb calibrate {folder} --out {out}"
+            )
+    if operator is not None:
+        operator.tell(Progress("Fitting the profile", "the participant may rest.", 0.0, None))
+    profile = _fit(session, features, best)
+    save_profile(profile, out)
+    if Path(source) != session.folder:
+        save_profile(profile, session.folder / PROFILE_FILE)
+    return profile
+
+
+def _record_plan(rig: Rig, plan: Plan, folder: Path, participant: str | None) -> Session:
+    source = rig.source.info
+    for name, reason in source.dead.items():
+        rig.operators.warn(f"Channel {name} is left out: {reason}.")
+    if source.live:
+        # This also uses up the EEG that came while opening, so that task and samples start together.
+        rig.wait(_GET_READY_SECONDS, "Get ready", "the calibration takes eight minutes.")
+    script = Script(
+        title="Calibration",
+        duration=plan.duration,
+        stages=[Stage(block.duration, block.difficulty) for block in plan.blocks],
+        phases=_phases(plan.blocks),
+    )
+    estimator = StateEstimator(None, source.sfreq, source.ch_names)
+    loop = Loop(estimator, ExcitationLaw(plan), source.sfreq)
+    return record(
+        rig, loop, script, folder, kind="calibration", profile=None, participant=participant
+    )
+
+
+def _phases(blocks: Sequence[Block]) -> list[Phase]:
+    return [
+        Phase(
+            block.start,
+            f"Block {number} of {len(blocks)}, {block.kind}",
+            _INSTRUCTIONS[block.kind],
+            block.kind,
+        )
+        for number, block in enumerate(blocks, start=1)
+    ]
+
+
+def _recorded_blocks(session: Session) -> list[Block]:
+    events = [e for e in session.events if e.kind == "block" and e.text in get_args(BlockKind)]
+    edges = [event.sample / session.info.sfreq for event in events] + [session.duration]
+    return [
+        Block(cast(BlockKind, event.text), start, stop - start)
+        for event, start, stop in zip(events, edges, edges[1:], strict=False)
+        if stop > start
+    ]
+
+
+def _fit(session: Session, features: Features, best: tuple[float, float] | None) -> Profile:
+    info = session.info
+    try:
+        return fit_profile(
+            session.read_eeg(),
+            info.sfreq,
+            info.ch_names,
+            _recorded_blocks(session),
+            session.steps["volume"],
+            features=features,
+            loudness_db=info.loudness_db,
+            best=best,
+        )
+    except InputError as error:
+        raise InputError(f"{error} The recording is kept in '{session.folder}'.") from None

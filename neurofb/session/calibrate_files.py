@@ -1,0 +1,86 @@
+"""A decoder without gains, from recordings of an easy and a hard state."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from calibration.profile import Profile
+from neurofb.audio.levels import DEFAULT_LOUDNESS_DB, check_loudness
+from neurofb.errors import InputError
+from neurofb.fitting import fit_decoder_profile
+from neurofb.intake.labels import canonical
+from neurofb.recording.files import require_new
+from neurofb.recording.profiles import save_profile
+from neurofb.session.calibrate import Features
+from neurofb.session.messages import Notice, Operator
+from neurofb.sources.base import Overrides, SourceInfo
+from neurofb.sources.opening import open_source
+from neurofb.spectral.training import LabelledBlock
+
+# Two measurements of one amplifier's clock differ by less than this share.
+_RATE_TOLERANCE = 0.01
+
+
+def calibrate_decoder(
+    easy: Sequence[str | Path],
+    hard: Sequence[str | Path],
+    out: str | Path,
+    *,
+    features: Features = "power",
+    loudness_db: float = DEFAULT_LOUDNESS_DB,
+    overrides: Overrides | None = None,
+    operator: Operator | None = None,
+) -> Profile:
+    """Train a decoder on whole recordings, and save it as a profile without gains."""
+    require_new(Path(out), folder=False)
+    check_loudness(loudness_db)
+    if not easy or not hard:
+        raise InputError("A decoder needs both states. Give --easy FILE and --hard FILE.")
+    recordings = [_read_whole(Path(path), overrides) for path in (*easy, *hard)]
+    infos = [info for info, _ in recordings]
+    ch_names = _common_channels(infos)
+    sfreq = _common_rate(infos)
+    blocks = []
+    for index, (info, samples) in enumerate(recordings):
+        rows = {canonical(name): row for row, name in enumerate(info.ch_names)}
+        picks = [rows[canonical(name)] for name in ch_names]
+        blocks.append(LabelledBlock(samples[picks], index >= len(easy)))
+        if operator is not None:
+            for warning in info.warnings:
+                operator.tell(Notice("warning", f"{info.name}: {warning}"))
+    profile = fit_decoder_profile(
+        blocks, sfreq, ch_names, features=features, loudness_db=loudness_db
+    )
+    save_profile(profile, out)
+    return profile
+
+
+def _read_whole(path: Path, overrides: Overrides | None) -> tuple[SourceInfo, np.ndarray]:
+    with contextlib.closing(open_source(path, overrides)) as source:
+        pieces = [chunk.samples for chunk in iter(source.read, None)]
+    if not pieces:
+        raise InputError(f"'{path}' holds no samples. Name another recording.")
+    return source.info, np.concatenate(pieces, axis=1)
+
+
+def _common_channels(infos: Sequence[SourceInfo]) -> tuple[str, ...]:
+    everywhere = set.intersection(*({canonical(name) for name in info.usable} for info in infos))
+    if not everywhere:
+        listing = "; ".join(f"'{info.name}' has {', '.join(info.usable)}" for info in infos)
+        raise InputError(
+            f"The recordings share no usable channel ({listing}). Use files from one headset."
+        )
+    return tuple(name for name in infos[0].usable if canonical(name) in everywhere)
+
+
+def _common_rate(infos: Sequence[SourceInfo]) -> float:
+    first = infos[0]
+    for info in infos:
+        if abs(info.sfreq / first.sfreq - 1) > _RATE_TOLERANCE:
+            raise InputError(
+                f"The recordings must share one rate, but '{first.name}' has {first.sfreq:g} Hz "
+                f"and '{info.name}' has {info.sfreq:g} Hz. Use files from one headset."
+            )
+    return first.sfreq

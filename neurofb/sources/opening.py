@@ -1,0 +1,46 @@
+"""From what a user writes as SOURCE to an open source."""
+
+from pathlib import Path
+
+from neurofb.errors import InputError
+from neurofb.readers import read_recording
+from neurofb.recording.info import HEADER_FILE
+from neurofb.recording.session import load_session
+from neurofb.sources.base import Overrides, Source
+from neurofb.sources.lsl import LslSource
+from neurofb.sources.recording import RecordingSource
+from neurofb.sources.session import SessionSource
+from neurofb.sources.virtual import open_virtual
+
+
+def is_live(spec: str | Path) -> bool:
+    return _scheme(spec) == "lsl"
+
+
+def is_virtual(spec: str | Path) -> bool:
+    return _scheme(spec) == "sim"
+
+
+def open_source(spec: str | Path, overrides: Overrides | None = None) -> Source:
+    """Open `lsl[:NAME]`, `sim[:...]`, a recording or a session folder. A Path is always a path."""
+    overrides = overrides or Overrides()
+    if is_live(spec):
+        return LslSource(str(spec).partition(":")[2] or None, overrides)
+    if is_virtual(spec):
+        if overrides != Overrides():
+            raise InputError(
+                "A virtual subject states its own rate, unit and channels. Leave out --sfreq, "
+                "--unit, --channels and --stream."
+            )
+        return open_virtual(str(spec))
+    path = Path(spec)
+    if path.is_dir():
+        session = load_session(path)
+        if overrides == Overrides():
+            return SessionSource(session)
+        path = path / HEADER_FILE
+    return RecordingSource(read_recording(path, overrides), overrides)
+
+
+def _scheme(spec: str | Path) -> str:
+    return spec.partition(":")[0] if isinstance(spec, str) else ""
