@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from calibration.schema import Model
 from neurofb.errors import InputError
@@ -17,10 +17,17 @@ from neurofb.validation import validated
 from sim.course import COURSE_SECONDS
 
 Course = Literal["easy", "hard"]
-# Strict, or `true` would pass for 1.
-_Count = Annotated[int, Field(strict=True, ge=1, le=1000)]
-_Seconds = Annotated[float, Field(strict=True, ge=0, le=3600)]
-_Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+
+
+def _not_true_or_false(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+_NUMBER = BeforeValidator(_not_true_or_false)
+_Count = Annotated[int, Field(ge=1, le=1000), _NUMBER]
+_Seconds = Annotated[float, Field(ge=0, le=3600), _NUMBER]
 
 
 class Design(Model):
@@ -30,15 +37,15 @@ class Design(Model):
     conditions: tuple[Condition, ...] = Field(min_length=1)
     courses: tuple[Course, ...] = Field(default=("hard",), min_length=1)
     trials: _Count
-    duration: _Seconds = Field(default=COURSE_SECONDS, ge=2)
+    duration: Annotated[float, Field(ge=2, le=3600), _NUMBER] = COURSE_SECONDS
     rest: _Seconds = 15.0
     long_rest: _Seconds = 120.0
     long_rest_every: _Count | None = None
-    seed: int | None = Field(default=None, strict=True, ge=0)
+    seed: Annotated[int, Field(ge=0, lt=2**63), _NUMBER] | None = None
     blind: bool = False
-    sham_mix: _Share = 0.0
-    target: float | None = Field(default=None, strict=True, ge=0, le=100)
-    ceiling: _Share = Field(default=1.0, gt=0)
+    sham_mix: Annotated[float, Field(ge=0, le=1), _NUMBER] = 0.0
+    target: Annotated[float, Field(ge=0, le=100), _NUMBER] | None = None
+    ceiling: Annotated[float, Field(gt=0, le=1), _NUMBER] = 1.0
     task: Literal["built-in", "outside"] = "built-in"
     markers: dict[str, tuple[str, ...]] = Field(default_factory=dict)
 
@@ -68,6 +75,13 @@ class Design(Model):
                 "condition comes equally often on each course"
             )
         return trials
+
+    @field_validator("target")
+    @classmethod
+    def _in_percent(cls, target: float | None) -> float | None:
+        if target is not None and 0 < target < 1:
+            raise ValueError("is in percent: write 50 for halfway")
+        return target
 
     def order(self, seed: int, participant: str | None) -> list[tuple[Condition, Course]]:
         """Shuffle within blocks that hold each pair once, which balances practice and fatigue too.
