@@ -1,26 +1,30 @@
 """The amplitude of short windows in a band, by which units and electrodes are judged."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 EEG_BAND = (2.0, 40.0)
 
 
-def band_rms(windows: np.ndarray, sfreq: float, band: tuple[float, float] = EEG_BAND) -> np.ndarray:
-    """Return the RMS within `band` (Hz) of each window, NaN for one that is not finite.
+def band_rms(
+    windows: np.ndarray, sfreq: float, bands: Sequence[tuple[float, float]] = (EEG_BAND,)
+) -> np.ndarray:
+    """Return the RMS of each window in each band (Hz), NaN for a window that is not finite.
 
-    `windows` has shape (..., n_samples), and the result that shape without its last axis.
+    `windows` has shape (n_windows, n_samples), and the result (n_bands, n_windows).
     """
     n_samples = windows.shape[-1]
     ramp = np.linspace(-1, 1, n_samples)
     taper = np.hanning(n_samples + 2)[1:-1]
-    frequencies = np.fft.rfftfreq(n_samples, 1 / sfreq)
-    inside = (frequencies.round(1) >= band[0]) & (frequencies.round(1) <= band[1])
+    frequencies = np.fft.rfftfreq(n_samples, 1 / sfreq).round(1)
+    inside = np.array([(frequencies >= low) & (frequencies <= high) for low, high in bands])
     with np.errstate(all="ignore"):
         # Offsets and drift can be 100,000 times the EEG, far more than the taper keeps out.
         level = windows - windows.mean(axis=-1, keepdims=True, dtype=np.float64)
         level -= (level @ ramp / (ramp @ ramp))[..., None] * ramp
-        power = np.abs(np.fft.rfft(level * taper)[..., inside]) ** 2
-        rms = np.sqrt(2 * power.sum(axis=-1) / (n_samples * (taper @ taper)))
+        power = np.abs(np.fft.rfft(level * taper)) ** 2
+        rms = np.sqrt(2 * (inside @ power.T) / (n_samples * (taper @ taper)))
     return np.where(np.isfinite(rms), rms, np.nan)
 
 

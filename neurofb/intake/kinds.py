@@ -21,6 +21,7 @@ _KINDS = {
     r"|digital|button|photo\w*|sync|elements",
     "a device status": r"valid\w*|interpolated|rssi|unused|used|reserved|other",
     "an auxiliary input": r"aux\w*|analog|erg|audio",
+    "text": r"text",
     "a derived measure": r"delta|theta|alpha|beta|gamma|pow|pm|attention|meditation|fft|psd",
 }
 _OTHER_UNITS = re.compile(
@@ -51,7 +52,7 @@ def declared_non_eeg(channels: Sequence[DeclaredChannel]) -> dict[int, str]:
     extras = {
         column: reason
         for column, channel in enumerate(channels)
-        if column not in reasons and (reason := _extra_reason(channel, channels))
+        if column not in reasons and (reason := _extra_reason(column, channels))
     }
     # Where there is nothing else, EXG1, A1 and the like are the EEG.
     return reasons | extras if len(reasons) + len(extras) < len(channels) else reasons
@@ -67,7 +68,8 @@ def _own_reason(channel: DeclaredChannel) -> str | None:
     return None
 
 
-def _extra_reason(channel: DeclaredChannel, channels: Sequence[DeclaredChannel]) -> str | None:
+def _extra_reason(column: int, channels: Sequence[DeclaredChannel]) -> str | None:
+    channel = channels[column]
     key = canonical(channel.label)
     if _REFERENCE.fullmatch(key):
         return "not scalp EEG: a reference or ground electrode"
@@ -76,7 +78,9 @@ def _extra_reason(channel: DeclaredChannel, channels: Sequence[DeclaredChannel])
     if channel.type.casefold() == "misc":
         return "not EEG: its type is 'misc'"
     if _EAR_OR_MASTOID.fullmatch(key):
-        # BioSemi numbers its scalp electrodes A1, A2, A3, ...
+        # BioSemi numbers its scalp electrodes A1, A2, A3, ..., and ANT's caps include M1 and M2.
         numbered = any(canonical(other.label) == f"{key[0]}3" for other in channels)
-        return None if numbered else "not scalp EEG: an ear or mastoid reference"
+        sides = (channels[:column], channels[column:])
+        in_cap = all(any(is_scalp_site(other.label) for other in side) for side in sides)
+        return None if numbered or in_cap else "not scalp EEG: an ear or mastoid reference"
     return None

@@ -33,12 +33,16 @@ def is_scalp_site(label: str) -> bool:
     return re.fullmatch(_SITE, canonical(label)) is not None
 
 
+def one_line(text: str) -> str:
+    """Replace tabs, line breaks and control characters, which would break tables and headers."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
 def unique_names(labels: Sequence[str]) -> tuple[str, ...]:
     """Name each column by its label on one line, or `ch<column>`; repeats are numbered."""
     names: dict[str, str] = {}
     for column, label in enumerate(labels, start=1):
-        printable = "".join(letter if letter.isprintable() else " " for letter in label)
-        name = stem = " ".join(printable.split()) or f"ch{column}"
+        name = stem = one_line(label) or f"ch{column}"
         copy = 1
         while name.casefold() in names:
             copy += 1

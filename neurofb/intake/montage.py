@@ -74,7 +74,8 @@ def judge_channels(
     for column, amplitude in amplitudes.items():
         if why := signals.out_of_scale(amplitude, typical, named=column not in unnamed):
             dead[column] = why
-    excluded |= _sensor_columns(picks, unnamed, dead, excluded, amplitudes)
+    weak = {c for c in unnamed if c in dead and amplitudes.get(c, typical) < typical}
+    excluded |= _sensor_columns(picks, unnamed, weak, dead, excluded)
     picks = [column for column in picks if column not in excluded]
 
     working = [column for column in picks if column not in dead]
@@ -156,29 +157,28 @@ def _measure(
 def _sensor_columns(
     picks: list[int],
     unnamed: list[int],
+    weak: set[int],
     dead: Mapping[int, str],
     excluded: Mapping[int, str],
-    amplitudes: Mapping[int, float],
 ) -> dict[int, str]:
     """Tell a device's unlabelled sensors from its dead electrodes, by where they lie.
 
-    Electrodes come in one block. A column outside it is a sensor if its amplitude is out of scale,
-    or if it is flat and another kind of column lies between it and the block.
+    Electrodes come in one block. A column outside it is a sensor if it is far too `weak`, or if it
+    is dead and another kind of column lies between it and the block.
     """
     working = [column for column in picks if column not in dead]
-    unlike = {column for column in unnamed if column in dead and column in amplitudes}
     sensors = {}
     # A gyroscope's three axes follow an accelerometer's, and can be as strong as EEG.
-    for start in sorted(unlike):
+    for start in sorted(weak):
         axes = set(range(start + 3, start + 6))
-        if {start + 1, start + 2} <= unlike and working[0] < start and working[-1] in axes:
+        if {start + 1, start + 2} <= weak and working[0] < start and working[-1] in axes:
             sensors = dict.fromkeys(axes & set(unnamed), "not EEG: it follows a motion sensor")
             working = [column for column in working if column not in sensors]
             break
     for outward in (range(working[-1] + 1, max(picks) + 1), range(working[0] - 1, -1, -1)):
         beyond = False
         for column in outward:
-            beyond = beyond or column in excluded or column in unlike
+            beyond = beyond or column in excluded or column in weak
             if beyond and column in unnamed and column in dead:
                 sensors[column] = f"not EEG, but some other sensor ({dead[column]})"
     return sensors

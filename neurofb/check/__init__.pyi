@@ -1,0 +1,4 @@
+from .quality import ChannelQuality as ChannelQuality
+from .result import CheckResult as CheckResult
+from .result import check as check
+from .result import measure as measure
