@@ -1,5 +1,6 @@
 """A PulseAudio null sink: a sound device that plays in real time and can be listened to."""
 
+import collections
 import contextlib
 import os
 import shutil
@@ -18,11 +19,15 @@ from tests.support.waiting import wait_until
 
 
 class NullSink:
-    """While entered, it is the default sound device of every process started from this one."""
+    """While entered, it is the default sound device of every process started from this one.
 
-    def __init__(self, rate=48000, channels=2):
-        self.rate, self.channels = rate, channels
-        self._blocks = []
+    Without `keep` it forgets what it has heard, for long runs.
+    """
+
+    rate, channels = 48000, 2
+
+    def __init__(self, *, keep=True):
+        self._blocks = collections.deque(maxlen=None if keep else 1)
 
     def __enter__(self):
         if not all(map(shutil.which, ["pulseaudio", "parec"])):
@@ -53,7 +58,7 @@ class NullSink:
         """Return the samples that arrived between two `perf_counter` times, (n, channels)."""
         if stop < np.inf:
             wait_until(lambda: self._blocks[-1][0] > stop)
-        data = b"".join(block for arrived, block in self._blocks[:] if start <= arrived <= stop)
+        data = b"".join(block for arrived, block in self._blocks.copy() if start <= arrived <= stop)
         return np.frombuffer(data, "<f4").reshape(-1, self.channels)
 
     def listen(self, seconds):
@@ -67,7 +72,7 @@ class NullSink:
 
     def last_sound(self):
         """Return the `perf_counter` time at which the last sample other than zero arrived."""
-        return next(arrived for arrived, block in self._blocks[::-1] if any(block))
+        return next(arrived for arrived, block in reversed(self._blocks.copy()) if any(block))
 
     def _start_server(self, folder):
         sink = f"sink_name=sink rate={self.rate} channels={self.channels} format=float32le"
