@@ -3,12 +3,11 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from calibration.assessment import Assessment, assess, assess_decoder
-from calibration.decoder import Decoder
+from calibration.decoder import Decoder, FeatureKind
 from calibration.plan import Block
 from calibration.profile import Profile
 from calibration.series import SETTLING_SECONDS, make_series
@@ -17,7 +16,6 @@ from neurofb.spectral.estimator import StateEstimator
 from neurofb.spectral.reading import STEPS_PER_SECOND, step_end
 from neurofb.spectral.training import LabelledBlock, train_decoder
 
-Features = Literal["power", "peaks"]
 # The noise is known well enough from this much, and the cost grows with the cube of the length.
 _NOISE_SECONDS = 600.0
 
@@ -29,7 +27,7 @@ def fit_profile(
     blocks: Sequence[Block],
     volume: np.ndarray,
     *,
-    features: Features = "power",
+    features: FeatureKind = "power",
     loudness_db: float,
     best: tuple[float, float] | None = None,
 ) -> Profile:
@@ -61,7 +59,7 @@ def fit_decoder_profile(
     sfreq: float,
     ch_names: Sequence[str],
     *,
-    features: Features = "power",
+    features: FeatureKind = "power",
     loudness_db: float,
 ) -> Profile:
     """Fit a decoder alone, from recordings of an easy and a hard state. It has no gains."""

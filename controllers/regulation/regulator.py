@@ -6,9 +6,10 @@ from operator import mul
 from controllers.regulation.gains import MEMORY_LAGS, Gains, check_certificate, remember
 from controllers.regulation.model import STATE_LAG, STEP, PersonModel, follow
 
-USUAL_DIFFICULTY = 0.7
-"""What is assumed of a task that does not announce its difficulty, until the EEG says otherwise."""
-FADE_IN_SECONDS = 20.0
+# Without markers the law starts from the guess that a task begins gently and then gets hard.
+# The EEG corrects the guess.
+OPENING_DIFFICULTY, USUAL_DIFFICULTY = 0.4, 0.75
+OPENING_SECONDS = 60.0
 
 
 class Regulator:
@@ -31,19 +32,23 @@ class Regulator:
         if difficulty is not None and not self._announced:
             # What was remembered so far is mostly the difficulty that is now known.
             self._announced, self._memory = True, [0.0] * len(MEMORY_LAGS)
-        demand = USUAL_DIFFICULTY if difficulty is None else difficulty
+        demand = self._guess() if difficulty is None else difficulty
         self._sound = model.sound.advance(self._sound, model.dose(delivered))
         self._task = model.task.advance(self._task, demand)
         if arousal is not None and math.isfinite(arousal):
             self._compare(arousal)
         if difficulty is None:
-            feedback, fade = self._gains.without_markers, min(1, self._listened / FADE_IN_SECONDS)
+            feedback = self._gains.without_markers
         else:
-            feedback, fade = self._gains.with_markers, 1.0
+            feedback = self._gains.with_markers
             demand += self._gains.lead * (demand - self._task[1])
         in_silence = model.arousal(demand, 0.0) + sum(map(mul, feedback.K, self._memory))
         dose = (self._target - in_silence) / model.sound.effect
-        return fade * model.volume(min(self._max_dose, max(0.0, dose)))
+        return model.volume(min(self._max_dose, max(0.0, dose)))
+
+    def _guess(self) -> float:
+        progress = min(1.0, self._listened / OPENING_SECONDS)
+        return OPENING_DIFFICULTY + progress * (USUAL_DIFFICULTY - OPENING_DIFFICULTY)
 
     def _compare(self, arousal: float) -> None:
         settled = self._model.arousal(self._task[1], self._sound[1])
