@@ -99,7 +99,18 @@ def _open(path: Path) -> mne.io.BaseRaw:
             return mne.io.read_raw(path)
         except Exception:
             return mne.io.read_raw(path, encoding="latin1")
+    if path.suffix.lower() == ".gdf":
+        _check_gdf_channel_count(path)
     return mne.io.read_raw(path)
+
+
+def _check_gdf_channel_count(path: Path) -> None:
+    """MNE would spend minutes and gigabytes on the count in a damaged header."""
+    with path.open("rb") as file:
+        header = file.read(256)
+    count = int.from_bytes(header[252:256] if header[4:5] < b"2" else header[252:254], "little")
+    if not header.startswith(b"GDF") or 256 * count > path.stat().st_size:
+        raise ValueError("its header is damaged")
 
 
 def _readable_length(raw: mne.io.BaseRaw) -> int:

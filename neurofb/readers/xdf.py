@@ -27,12 +27,17 @@ def read_xdf(path: Path, *, stream: str | None = None) -> DeclaredRecording:
         if other is not eeg and _holds_markers(other):
             markers += _place(other, eeg, warnings)
     values = np.asarray(eeg.values)
+
+    @np.errstate(invalid="ignore")  # Damaged bytes can spell a signalling NaN.
+    def read(start: int, stop: int) -> np.ndarray:
+        return values[start:stop].T.astype(float)
+
     return DeclaredRecording(
         name=f"{path.name} ({eeg.name})",
         channels=eeg.channels,
         sfreq=eeg.sfreq if 0 < eeg.sfreq < np.inf else None,
         n_samples=len(values),
-        read=lambda start, stop: values[start:stop].T.astype(float),
+        read=read,
         timestamps=eeg.timestamps,
         markers=in_order(markers),
         warnings=tuple(warnings),

@@ -43,7 +43,7 @@ def is_comment(line: str) -> bool:
 def detect_layout(lines: Sequence[str], name: str) -> Layout:
     """Find the layout from the first non-blank `lines` of the file `name`."""
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate))
-    rows = [[cell.strip() for cell in split(line, delimiter)] for line in lines]
+    rows = [[cell.strip() for cell in split(line.lstrip("#%"), delimiter)] for line in lines]
     counts = [
         0 if is_comment(line) else sum(map(is_number, row))
         for line, row in zip(lines, rows, strict=True)
@@ -55,7 +55,7 @@ def detect_layout(lines: Sequence[str], name: str) -> Layout:
         )
     typical = statistics.median_high(count for count in counts if count)
     full = [index for index, count in enumerate(counts) if count > typical / 2]
-    if len(full) > 1 and _numbers_its_columns(rows[full[0]]):
+    if len(full) > 1 and full[0] == 0 and _numbers_its_columns(rows[0]):
         counts[full.pop(0)] = 0
     width = statistics.mode(len(rows[index]) for index in reversed(full))
     filled = max(len(_trimmed(rows[index])) for index in full if len(rows[index]) == width)
@@ -101,8 +101,7 @@ def _find_header(
         if is_comment(above[index]):
             if len(names) != width or width == 1:
                 continue
-            names[0] = names[0].lstrip("#%/ ")
-        elif sum(map(bool, names)) <= width / 2 or _are_settings(names):
+        elif _is_title(names, width):
             continue
         if index and _are_units(names) and len(_trimmed(rows[index - 1])) >= len(names):
             units = [unit.strip("()[]") for unit in names] + [""] * len(rows[index - 1])
@@ -113,8 +112,10 @@ def _find_header(
     return (), len(above), len(above)
 
 
-def _are_settings(cells: list[str]) -> bool:
-    """Whether this is a title such as `subject: 3, rate: 128`."""
+def _is_title(cells: list[str], width: int) -> bool:
+    """A title fills few columns, or lists settings such as `subject: 3, rate: 128`."""
+    if sum(map(bool, cells)) < width / 2 or len(cells) == 1 < width:
+        return True
     return sum(bool(_SETTING.match(cell)) for cell in cells) > max(len(cells) / 2, 1)
 
 
