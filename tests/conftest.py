@@ -1,10 +1,12 @@
 import os
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from neurofb.cli.main import main
 from neurofb.lsl.config import use_private_loopback
 from tests.support.needs import missing
 
@@ -46,3 +48,23 @@ def sim_profile(tmp_path_factory):
     path = tmp_path_factory.mktemp("profile") / "p.json"
     calibrate("sim:3", path)
     return path
+
+
+@pytest.fixture(scope="session")
+def sim_session(sim_profile, tmp_path_factory):
+    """Twenty seconds of control on virtual subject 3. Copy the folder before changing it."""
+    from neurofb import run
+
+    return run("sim:3", sim_profile, tmp_path_factory.mktemp("session"), duration=20)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `neurofb ARGUMENTS` in this process, and return its status, out and err."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run

@@ -79,7 +79,7 @@ def _record_plan(rig: Rig, plan: Plan, folder: Path, participant: str | None) ->
     for name, reason in source.dead.items():
         rig.operators.warn(f"Channel {name} is left out: {reason}.")
     if source.live:
-        # This also uses up the EEG that came while opening, so that task and samples start together.
+        # This uses up the EEG that came while opening, so that task and samples start together.
         rig.wait(_GET_READY_SECONDS, "Get ready", "the calibration takes eight minutes.")
     script = Script(
         title="Calibration",

@@ -41,7 +41,7 @@ def run(
     """Run one session on `source` and record it into the new folder `out`.
 
     A virtual subject, or the built-in task, flies `course` (default: hard). On any other source a
-    `course` is announced as markers; with none, difficulty comes from an outside task or not at all.
+    `course` is announced as markers; with none, difficulty comes from an outside task, if any.
     Without `duration` a virtual subject flies one course, and a live source goes on until stopped.
     """
     setup = setup or Setup()

@@ -7,7 +7,7 @@ from neurofb.recording.session import Session
 
 
 def true_error(session: Session) -> float | None:
-    """The RMS distance of a virtual subject's true arousal from the target, in percentage points."""
+    """The RMS distance of a virtual subject's true arousal from the target, in points."""
     truth, settings = session.true_arousal, session.info.settings
     if truth is None or not truth.size or settings is None:
         return None

@@ -1,0 +1,38 @@
+import os
+import subprocess
+import sys
+import wave
+
+import numpy as np
+import pytest
+
+from neurofb import load_session
+
+
+@pytest.mark.live
+def test_the_demo_goes_on_without_display_or_sound(tmp_path):
+    bare = os.environ | {
+        "QT_QPA_PLATFORM": "none",
+        "PULSE_SERVER": f"unix:{tmp_path / 'none'}",
+        "ALSA_CONFIG_PATH": os.devnull,
+    }
+    result = subprocess.run(
+        [sys.executable, "-m", "neurofb", "demo", "--duration", "6"],
+        cwd=tmp_path,
+        env=bare,
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    assert "without windows" in result.stderr
+    assert "control" in result.stdout and "silence" in result.stdout
+
+    out = tmp_path / "neurofb-demo"
+    control = load_session(out / "control")
+    assert control.info.live and control.duration == 6
+    assert control.info.sound or "without sound" in result.stderr
+    assert (out / "demo.png").read_bytes().startswith(b"\x89PNG")
+    with wave.open(str(out / "heartbeat.wav")) as sound:
+        assert sound.getnframes() == 6 * sound.getframerate()
+        heard = np.frombuffer(sound.readframes(sound.getnframes()), np.int16).any()
+    assert heard == control.steps["volume"].any()

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from neurofb import calibrate, replay, run
+from neurofb.session.messages import Opened
+from neurofb.session.summary import true_error
+
+
+class ScriptedOperator:
+    """Gives each command at the given turn of the loop."""
+
+    def __init__(self, commands):
+        self.heard = []
+        self._commands = commands
+        self._turn = 0
+
+    def tell(self, message):
+        self.heard.append(message)
+
+    def commands(self):
+        self._turn += 1
+        return self._commands.get(self._turn, [])
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_control_holds_true_arousal_better_than_silence(seed, tmp_path):
+    source = f"sim:{seed}"
+    profile = calibrate(source, tmp_path / "p.json")
+    control = run(source, profile, tmp_path / "control", duration=270)
+    silence = run(source, profile, tmp_path / "silence", duration=270, condition="silence")
+    assert control.info.settings.condition == "control"
+    assert not silence.steps["volume"].any()
+    assert true_error(control) < 0.7 * true_error(silence)
+
+
+def test_a_longer_run_repeats_the_course(sim_profile, tmp_path):
+    steps = run("sim:3", sim_profile, tmp_path, duration=100, course="easy").steps
+    np.testing.assert_array_equal(steps["time"], np.arange(1, 1601) / 16)
+    expected = np.repeat([0, 0.25, 0.5, 0], 30 * 16)[:1600]
+    np.testing.assert_array_equal(steps["difficulty"], expected)
+
+
+def test_a_lower_target_gives_lower_arousal(sim_profile, tmp_path):
+    low, high = (run("sim:3", sim_profile, tmp_path / f"{t}", target=t) for t in (40, 60))
+    assert low.true_arousal[320:].mean() < high.true_arousal[320:].mean() - 10
+
+
+@pytest.mark.parametrize("condition", ["control", "proportional", "sham"])
+def test_mute_and_stop_are_obeyed_and_replay_exactly(sim_profile, tmp_path, condition):
+    operator = ScriptedOperator({100: ["mute"], 150: ["unmute"], 301: ["stop"]})
+    options = {"condition": condition, "target": 30, "ceiling": 0.8, "seed": 5, "sham_mix": 0.5}
+    session = run("sim:3", sim_profile, tmp_path / "s", operator=operator, **options)
+    volume = session.steps["volume"]
+    assert (session.info.outcome, len(volume)) == ("stopped", 300)
+    assert volume[98] > 0 and not volume[108:149].any() and volume[-1] > 0
+    assert isinstance(operator.heard[0], Opened)
+
+    again = replay(session.folder, tmp_path / "again")
+    for name in ("steps.tsv", "events.tsv", "eeg.eeg"):
+        assert (again.folder / name).read_bytes() == (session.folder / name).read_bytes()
+
+
+def test_a_replay_can_try_another_condition(sim_session, tmp_path):
+    again = replay(sim_session.folder, tmp_path, condition="silence")
+    np.testing.assert_array_equal(again.steps["arousal"], sim_session.steps["arousal"])
+    assert sim_session.steps["volume"].any() and not again.steps["volume"].any()
