@@ -103,6 +103,15 @@ class Scene:
             painter.drawText(row, Qt.AlignmentFlag.AlignCenter, line)
             top = row.bottom()
 
+    def paint_notice(self, painter: QPainter, text: str) -> None:
+        """Write one line along the top edge, where no ring comes."""
+        font = QFont()
+        font.setPixelSize(self._height // 34)
+        painter.setFont(font)
+        painter.setPen(_LIGHT)
+        row = QRect(0, 0, self._width, self._height // 20)
+        painter.drawText(row, Qt.AlignmentFlag.AlignCenter, text)
+
     def _point(self, seconds_ahead: float, height: float) -> QPointF:
         across = _PLANE_AT + seconds_ahead / _SECONDS_ACROSS
         return QPointF(across * self._width, self._horizon / 2 - height * self._scale)

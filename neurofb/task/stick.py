@@ -12,12 +12,12 @@ class Stick:
     def __init__(self) -> None:
         self.position = 0.0
         self._held: dict[int, int] = {}
-        self._on_keys = False
+        self.on_keys = False
 
     def press(self, key: int, direction: int) -> None:
-        if not self._on_keys:
+        if not self.on_keys:
             self.position = 0.0
-        self._on_keys = True
+        self.on_keys = True
         self._held[key] = direction
 
     def release(self, key: int) -> None:
@@ -29,12 +29,12 @@ class Stick:
 
     def point(self, position: float, *, clicked: bool = False) -> None:
         # A nudge of the desk must not take the plane from someone who flies by keys.
-        if clicked or not self._on_keys:
-            self._on_keys = False
+        if clicked or not self.on_keys:
+            self.on_keys = False
             self.position = max(-1.0, min(position, 1.0))
 
     def steer(self, flight: Flight) -> float:
-        if self._on_keys:
+        if self.on_keys:
             direction = sum(set(self._held.values()))
             deflection = max(self.position * direction, 0.0) + TICK / _KEY_TRAVEL_SECONDS
             self.position = direction * min(deflection, 1.0)

@@ -53,7 +53,11 @@ class TaskWindow(QWidget):
         self._flight, self._pilot = flight, pilot
         self._took_off = self._clock()
         self._caption, self._outcome, self._next_flight = "", "", None
-        self.setCursor(Qt.CursorShape.BlankCursor if pilot is None else Qt.CursorShape.ArrowCursor)
+        if pilot is None:
+            self.setCursor(Qt.CursorShape.BlankCursor)
+            # The operator's window may have taken the keyboard since the last flight.
+            self.raise_()
+            self.activateWindow()
         self.next_frame()
 
     def land(self) -> None:
@@ -93,20 +97,23 @@ class TaskWindow(QWidget):
             self.unsetCursor()
 
     def _banner_lines(self) -> tuple[str, ...]:
+        unheard = self._pilot is None and not self.isActiveWindow()
         if self._flying():
-            return ()
+            return (_NO_FOCUS,) if unheard and self._stick.on_keys else ()
         lines = [self._caption, self._outcome or _CONTROLS]
         if self._next_flight is not None:
             left = max(math.ceil(self._next_flight - self._clock()), 1)
             lines.append(f"Take-off in {left} s")
-        if self._pilot is None and not self.isActiveWindow():
+        if unheard:
             lines.append(_NO_FOCUS)
         return tuple(lines)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         with QPainter(self) as painter:
             self._scene.paint(painter, self._flight, self._shown_time)
-            if self._banner:
+            if self._banner and self._flying():
+                self._scene.paint_notice(painter, self._banner[0])
+            elif self._banner:
                 self._scene.paint_banner(painter, self._banner)
             if self._pilot is None:
                 self._scene.paint_stick(painter, self._stick.position)

@@ -1,15 +1,20 @@
 """The task in a window of its own, in a process of its own."""
 
+import math
 from collections.abc import Callable, Sequence
 from random import Random
+from time import monotonic
 
 from neurofb.display import display_problem
 from neurofb.errors import FaultError, InputError
 from neurofb.link import Helper
+from neurofb.loop.markers import TRIAL_END
 from neurofb.task.orders import CLOSED, READY, Arousal, Fly, Land, Rest, Show
 from sim.course import Stage
 
 _OPENING_SECONDS = 60.0
+# In flight a marker comes every 2 s.
+_SILENT_SECONDS = 8.0
 
 
 class WindowClosed(FaultError):
@@ -35,6 +40,7 @@ class WindowTask:
         self._pilot = pilot
         self._seeds = Random(seed)
         self._flight = 0
+        self._deadline = math.inf
         self._closed = False
         self._loss_told = False
         self._window = Helper("neurofb.task.process")
@@ -48,26 +54,30 @@ class WindowTask:
 
     def fly(self, stages: Sequence[Stage], *, restart: bool) -> None:
         self._flight += 1
+        self._deadline = monotonic() + _SILENT_SECONDS
         seed = self._seeds.getrandbits(32)
         self._window.send(Fly(self._flight, tuple(stages), restart, seed, self._pilot is not None))
 
     def markers(self, time: float) -> list[str]:
-        """Return the markers since the last call. Raise FaultError once if the window is gone."""
+        """Return the markers since the last call. Raise FaultError once if the window is lost."""
         gone = self._window.hung_up.is_set()
         messages = self._window.receive()
         self._closed |= CLOSED in messages
         markers = [m.text for m in messages if m != CLOSED and m.flight == self._flight]
-        if gone and not markers and not self._loss_told:
+        if markers:
+            self._deadline = math.inf if TRIAL_END in markers else monotonic() + _SILENT_SECONDS
+        elif (gone or monotonic() > self._deadline) and not self._loss_told:
             self._loss_told = True
             if self._closed:
                 raise WindowClosed("The task's window was closed.")
-            raise FaultError("The task's window has crashed.")
+            raise FaultError(f"The task's window has {'crashed' if gone else 'frozen'}.")
         if self._pilot is not None:
             self._window.send(Arousal(self._pilot()))
         return markers
 
     def land(self) -> None:
         self._flight += 1
+        self._deadline = math.inf
         self._window.send(Land())
 
     def rest(self, caption: str, seconds: float | None = None) -> None:

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 
 from neurofb.cli.main import main
@@ -11,6 +12,7 @@ from neurofb.lsl.config import load_pylsl
 from neurofb.task.piloted import PilotedTask
 from neurofb.task.window_task import WindowTask
 from sim.course import Stage, course_stages
+from tests.support.processes import helper_of, wait_until_gone
 
 
 def markers_until(task, last):
@@ -54,10 +56,22 @@ def test_the_window_process_flies_drops_an_abandoned_flight_and_reports_its_deat
             "difficulty/0.25",
             "trial/end",
         ]
-        task._window.process.kill()
+        helper_of(psutil.Process(), "neurofb.task.process").kill()
         with pytest.raises(FaultError, match="crashed"):
             markers_until(task, "never")
         assert task.markers(0.0) == []
+
+
+@pytest.mark.live
+def test_a_frozen_window_is_noticed_in_flight_and_ended(monkeypatch):
+    monkeypatch.setattr("neurofb.task.window_task._SILENT_SECONDS", 0.1)
+    with contextlib.closing(WindowTask()) as task:
+        window = helper_of(psutil.Process(), "neurofb.task.process")
+        window.suspend()
+        task.fly(course_stages("hard"), restart=True)
+        with pytest.raises(FaultError, match="frozen"):
+            markers_until(task, "never")
+    wait_until_gone([window])
 
 
 def test_without_a_display_the_task_says_so(monkeypatch):
@@ -73,7 +87,7 @@ def test_the_command_names_a_number_out_of_range(option, capsys):
 
 
 @pytest.mark.live
-def test_the_command_publishes_its_markers_on_lsl():
+def test_the_command_publishes_its_markers_on_lsl_and_its_window_dies_with_it():
     pylsl = load_pylsl()
     options = ["--course=easy", "--duration=2", "--rest=0.5", "--flights=1000", "--pilot=50"]
     command = [sys.executable, "-m", "neurofb", "task", *options]
@@ -83,7 +97,9 @@ def test_the_command_publishes_its_markers_on_lsl():
             inlet, markers = pylsl.StreamInlet(stream), []
             while "trial/start" not in markers or markers[-1] != "trial/end":
                 markers += inlet.pull_sample(timeout=30)[0]
+            window = helper_of(psutil.Process(process.pid), "neurofb.task.process")
             assert process.stdout.readline() == "Flight 1: rings passed 1, missed 0\n"
         finally:
             process.kill()
+    wait_until_gone([window])
     assert markers[-4:] == ["trial/start", "difficulty/0", "ring/pass", "trial/end"]
