@@ -111,6 +111,9 @@ class _Sitting:
             if session.info.outcome != "complete":
                 return
             self._review(trial, session)
+        if isinstance(self._rig.task, WindowTask):
+            self._show("That was the last flight", None)
+            self._rig.wait(_COUNTDOWN_SECONDS, "The study is over")
 
     def _name(self, trial: Trial) -> str:
         return f"Trial {trial.number} of {self._design.trials}"
@@ -174,7 +177,7 @@ class _Sitting:
         )
 
     def _review(self, trial: Trial, session: Session) -> None:
-        # The first second of a recording fills the first window, and is never valid.
+        # A recording starts with invalid steps, while its first window fills.
         valid = session.steps["valid"][session.steps["time"] > 2.0]
         if valid.size and valid.mean() < _LEAST_VALID_SHARE:
             self._rig.operators.warn(

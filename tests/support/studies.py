@@ -1,0 +1,38 @@
+"""Small study files, and an operator who notes everything."""
+
+from neurofb.session.messages import Progress
+
+
+def write_study(folder, **keys):
+    """Write a study of short trials. Values are TOML text; `markers` is appended as it is."""
+    markers = keys.pop("markers", "")
+    keys = {
+        "conditions": '["control", "silence"]',
+        "trials": 4,
+        "duration": 4,
+        "rest": 1,
+        "seed": 1,
+    } | keys
+    path = folder / "study.toml"
+    path.write_text(
+        "".join(f"{key} = {value}\n" for key, value in keys.items() if value is not None) + markers
+    )
+    return path
+
+
+class Watcher:
+    """Asks for a stop once a progress label starts with `stop_at`."""
+
+    def __init__(self, stop_at=None):
+        self.messages = []
+        self.stop_at = stop_at
+
+    @property
+    def label(self):
+        return next((m.label for m in self.messages[::-1] if isinstance(m, Progress)), "")
+
+    def tell(self, message):
+        self.messages.append(message)
+
+    def commands(self):
+        return ["stop"] if self.stop_at is not None and self.label.startswith(self.stop_at) else []
