@@ -17,14 +17,14 @@ from neurofb.lsl.config import use_private_loopback
 from neurofb.recording.files import require_new
 from neurofb.recording.session import Session
 from neurofb.session.calibrate import calibrate
-from neurofb.session.feedback import course_script, record_feedback
+from neurofb.session.feedback import check_duration, record_feedback
 from neurofb.session.messages import Notice, Operator
 from neurofb.session.rig import Rig, open_rig
 from neurofb.session.script import Script
 from neurofb.session.setup import Setup
 from neurofb.spectral.reading import STEPS_PER_SECOND
+from sim.course import STAGE_SECONDS, course_stages
 
-_COURSE = "hard"
 _REST_SECONDS = 3.0
 
 
@@ -36,7 +36,10 @@ def run_demo(
     def say(*lines: str) -> None:
         operator.tell(Notice("info", "\n".join(lines)))
 
-    script = course_script("Live feedback", _COURSE, duration)
+    check_duration(duration)
+    # The course's first stage needs no sound, so the demo enters at the second.
+    stages = course_stages("hard", STAGE_SECONDS + duration)[1:]
+    script = Script(title="Demo", duration=duration, stages=stages)
     require_new(out, folder=True)
     say("1. Calibrating a virtual subject: eight minutes of EEG, at full speed.")
     profile = calibrate(f"sim:{seed}", out / "profile.json")
@@ -45,13 +48,16 @@ def run_demo(
         raise DesignError("This virtual subject gets no gains. Try another --seed.")
 
     say(f"2. Regulating the subject live over LSL, for {duration:g} s.")
-    control = _regulate_live(profile, script, seed, _setup(headless, operator), out, operator)
+    setup = _setup(headless, operator)
+    control, take_off = _regulate_live(profile, script, seed, setup, out, operator)
     volumes = control.steps["volume"]
     if not volumes.size:
         raise FaultError("The demo ended before its first step. Let it run for longer.")
 
     say("", "3. Flying the same subject through the same course in silence.", "")
     with open_rig(f"sim:{seed}", Setup(), loudness_db=profile.loudness_db) as rig:
+        # As long a rest as the live subject had, so that both meet the same random ups and downs.
+        rig.wait(take_off, "Rest")
         silence = _fly(rig, profile, replace(script, duration=control.duration), out, "silence")
     sessions = {"control": control, "silence": silence}
     save_plot(sessions, out / "demo.png")
@@ -84,7 +90,8 @@ def _setup(headless: bool, operator: Operator) -> Setup:
 
 def _regulate_live(
     profile: Profile, script: Script, seed: int, setup: Setup, out: Path, operator: Operator
-) -> Session:
+) -> tuple[Session, float]:
+    """Return the session, and the time on the subject's clock at which it began."""
     with tempfile.TemporaryDirectory(prefix="neurofb-demo-") as folder:
         use_private_loopback(Path(folder))
         with (
@@ -97,10 +104,11 @@ def _regulate_live(
                 true_arousal=subject.true_arousal,
             ) as rig,
         ):
-            return _fly(rig, profile, script, out, "control")
+            rig.wait(_REST_SECONDS, "Get ready")
+            take_off = subject.time()
+            return _fly(rig, profile, script, out, "control"), take_off
 
 
 def _fly(rig: Rig, profile: Profile, script: Script, out: Path, condition: str) -> Session:
-    rig.wait(_REST_SECONDS, "Get ready")
     settings = choose_settings(profile, condition=condition)
-    return record_feedback(rig, profile, settings, script, out / condition, course=_COURSE)
+    return record_feedback(rig, profile, settings, script, out / condition)

@@ -18,16 +18,23 @@ class LiveSubject:
         if not reports:
             self.close()
             raise FaultError("The simulated headset did not start. Try: neurofb simulate")
-        self._arousal: float = reports[-1]
+        self._report: tuple[float, float] = reports[-1]
+
+    def time(self) -> float:
+        """The seconds that the subject has lived."""
+        return self._latest()[0]
 
     def true_arousal(self) -> float:
         """For the pilot and the final plot. The loop gets only the EEG, over LSL."""
-        if reports := self._process.receive():
-            self._arousal = reports[-1]
-        return self._arousal
+        return self._latest()[1]
 
     def close(self) -> None:
         self._process.close()
+
+    def _latest(self) -> tuple[float, float]:
+        if reports := self._process.receive():
+            self._report = reports[-1]
+        return self._report
 
 
 def _stream_for_parent() -> None:
@@ -36,7 +43,7 @@ def _stream_for_parent() -> None:
         with contextlib.closing(SimulatedHeadset(seed, STREAM, difficulty=0.0)) as headset:
             while not link.hung_up.is_set():
                 headset.push_next()
-                link.send(headset.subject.arousal)
+                link.send((headset.time, headset.subject.arousal))
 
 
 if __name__ == "__main__":

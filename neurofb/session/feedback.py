@@ -1,6 +1,5 @@
 """A feedback session."""
 
-import math
 from pathlib import Path
 
 from calibration.profile import Profile
@@ -59,7 +58,11 @@ def run(
         course = course or "hard"
     if is_virtual(source) and duration is None:
         duration = COURSE_SECONDS
-    script = course_script("Feedback", course, duration)
+    check_duration(duration)
+    if course is not None and course not in COURSES:
+        raise InputError(f"There is no course '{course}'. Choose {' or '.join(COURSES)}.")
+    stages = () if course is None else course_stages(course, duration or LONGEST_SECONDS)
+    script = Script(title="Feedback", duration=duration, stages=stages)
     require_new(Path(out), folder=True)
     loudness_db = profile.loudness_db if loudness_db is None else loudness_db
     with open_rig(source, setup, loudness_db=loudness_db, operator=operator) as rig:
@@ -68,15 +71,11 @@ def run(
         )
 
 
-def course_script(title: str, course: str | None, duration: float | None) -> Script:
-    if duration is not None and not (math.isfinite(duration) and 0 < duration <= LONGEST_SECONDS):
+def check_duration(duration: float | None) -> None:
+    if duration is not None and not 0 < duration <= LONGEST_SECONDS:
         raise InputError(
             f"The duration must be more than 0 and at most {LONGEST_SECONDS} s, not {duration:g}."
         )
-    if course is not None and course not in COURSES:
-        raise InputError(f"There is no course '{course}'. Choose {' or '.join(COURSES)}.")
-    stages = () if course is None else course_stages(course, duration or LONGEST_SECONDS)
-    return Script(title=title, duration=duration, stages=stages)
 
 
 def record_feedback(

@@ -34,5 +34,4 @@ def test_the_demo_goes_on_without_display_or_sound(tmp_path):
     assert (out / "demo.png").read_bytes().startswith(b"\x89PNG")
     with wave.open(str(out / "heartbeat.wav")) as sound:
         assert sound.getnframes() == 6 * sound.getframerate()
-        heard = np.frombuffer(sound.readframes(sound.getnframes()), np.int16).any()
-    assert heard == control.steps["volume"].any()
+        assert np.frombuffer(sound.readframes(sound.getnframes()), np.int16).any()
