@@ -32,6 +32,8 @@ class Regulator:
         if difficulty is not None and not self._announced:
             # What was remembered so far is mostly the difficulty that is now known.
             self._announced, self._memory = True, [0.0] * len(MEMORY_LAGS)
+        if arousal is not None:
+            self._listened += STEP
         demand = self._guess() if difficulty is None else difficulty
         self._sound = model.sound.advance(self._sound, model.dose(delivered))
         self._task = model.task.advance(self._task, demand)
@@ -54,4 +56,3 @@ class Regulator:
         settled = self._model.arousal(self._task[1], self._sound[1])
         self._expected = follow(self._expected, settled, STATE_LAG)
         self._memory = remember(self._memory, arousal - self._expected)
-        self._listened += STEP

@@ -1,0 +1,86 @@
+"""People at the level of arousal, written apart from the product's own model of them."""
+
+from collections import deque
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.signal import lfilter
+
+from calibration.plan import make_plan
+from calibration.series import make_series
+from controllers.regulation.model import Noise, Pathway, PersonModel
+from controllers.regulation.synthesis import design_gains
+from neurofb.loop.limiter import limit
+
+RATE = 16
+KEPT = 0.7 ** (1 / RATE)
+TYPICAL = PersonModel(
+    middle=50.0,
+    task=Pathway(50.0, 4.0),
+    sound=Pathway(-50.0, 4.0, 1.5),
+    curvature=0.0,
+    noise=Noise(30.0, (4.0, 2.0, 1.0)),
+)
+
+
+def with_sound(model, **changes):
+    return replace(model, sound=replace(model.sound, **changes))
+
+
+@cache
+def designed(model=TYPICAL):
+    spread = [with_sound(model, effect=k * model.sound.effect) for k in (0.8, 1.0, 1.2)]
+    return design_gains(model, spread)
+
+
+class Person:
+    """A first-order person with a true dead time, and the state's lag on what is decoded."""
+
+    def __init__(self, effect=-50.0, lag=4.0, delay=1.5, offset=0.0, noise=0.0, seed=0):
+        self.effect, self.lag, self.offset, self.noise = effect, lag, offset, noise
+        self.unheard = deque([0.0] * round(delay * RATE))
+        self.rng = np.random.default_rng(seed)
+        self.window = deque([0.0] * RATE, RATE)
+        self.arousal = self.decoded = 50.0
+
+    def live(self, volume, difficulty):
+        self.unheard.append(volume)
+        settled = 25 + 50 * difficulty + self.effect * self.unheard.popleft() + self.offset
+        self.arousal += (settled - self.arousal) / (self.lag * RATE)
+        self.window.append(self.arousal + self.noise * RATE**0.5 * self.rng.standard_normal())
+        self.decoded = KEPT * self.decoded + (1 - KEPT) * sum(self.window) / RATE
+        return self.decoded
+
+
+def fly(person, ask, difficulties, *, markers=True, ceiling=1.0):
+    """Close the loop through `ask(decoded, difficulty, delivered)`; give arousal and volume."""
+    volume, trace = 0.0, []
+    for difficulty in difficulties:
+        decoded = person.live(volume, difficulty)
+        volume = limit(ask(decoded, difficulty if markers else None, volume), volume, ceiling)
+        trace.append((person.arousal, volume))
+    return np.array(trace).T
+
+
+def steady(difficulty, seconds):
+    return [difficulty] * (seconds * RATE)
+
+
+def hard_course(laps):
+    return (steady(0.5, 30) + steady(0.75, 30) + steady(1.0, 30)) * laps
+
+
+def calibration_series(seed, *, drift=0.0, valid=None, heard=None, **traits):
+    """Calibrate a `Person`. `valid` and `heard` map times to masks; `drift` is a random walk's."""
+    plan, person = make_plan(seed), Person(seed=seed, **{"noise": 30.0, **traits})
+    difficulty = [b.difficulty for b in plan.blocks for _ in range(round(b.duration * RATE))]
+    times = np.arange(len(difficulty)) / RATE
+    volume = np.array([plan.volume_at(time) for time in times])
+    if heard is not None:
+        volume *= heard(times)
+    decoded = np.array([person.live(*inputs) for inputs in zip(volume, difficulty, strict=True)])
+    walk = np.cumsum(person.rng.standard_t(3, len(times))) * drift / np.sqrt(3 * len(times))
+    decoded += lfilter([1 - KEPT], [1, -KEPT], walk)
+    ok = np.ones(len(times), bool) if valid is None else valid(times)
+    return make_series(decoded, ok, volume, plan.blocks)
