@@ -1,5 +1,6 @@
 """The one door to pylsl, which keeps its traffic on this computer unless told otherwise."""
 
+import configparser
 import os
 from pathlib import Path
 from types import ModuleType
@@ -20,14 +21,9 @@ def allow_network() -> None:
 
 def load_pylsl() -> ModuleType:
     """Configure liblsl, which reads its settings only once, and import pylsl."""
-    named = os.environ.get("LSLAPICFG")
-    if named and not Path(named).is_file():
-        raise InputError(
-            f"LSLAPICFG names '{named}', which is not a file; LSL would multicast on the network "
-            "instead. Correct the variable or unset it."
-        )
-    own = any(Path(place).expanduser().is_file() for place in _OWN_CONFIGS)
-    if not (named or own or _network_allowed):
+    if (own := _own_config()) is not None:
+        _check_config(own)
+    elif not _network_allowed:
         os.environ["LSLAPICFG"] = str(LOOPBACK)
     try:
         import pylsl
@@ -45,3 +41,26 @@ def use_private_loopback(folder: Path) -> None:
     session = f"SessionID = neurofb-{os.urandom(6).hex()}\n"
     path.write_text(LOOPBACK.read_text(encoding="ascii") + session, encoding="ascii")
     os.environ["LSLAPICFG"] = str(path)
+
+
+def _own_config() -> Path | None:
+    if named := os.environ.get("LSLAPICFG"):
+        return Path(named)
+    places = (Path(place).expanduser() for place in _OWN_CONFIGS)
+    return next((place for place in places if place.is_file()), None)
+
+
+def _check_config(path: Path) -> None:
+    """Refuse what liblsl would drop with only a log line, going back to multicast."""
+    parser = configparser.ConfigParser(interpolation=None)
+    try:
+        lines = path.read_text(encoding="latin-1").splitlines()
+        parser.read_file((line.strip() for line in lines), source=path.name)
+        commented = [key for part in parser.values() for key, value in part.items() if ";" in value]
+        if commented:
+            raise configparser.Error(f"the value of {commented[0]} is followed by a comment")
+    except (OSError, configparser.Error) as error:
+        raise InputError(
+            f"The LSL configuration '{path}' cannot be used, and LSL would multicast "
+            f"instead: {error}. Correct the file, or the LSLAPICFG variable."
+        ) from None
