@@ -14,11 +14,10 @@ from calibration.validation import Windows, folds, stretches
 
 # The log of a narrow range's power has a long tail downwards, which is all noise. A floor, as a
 # share of the quieter class's power, cuts it off.
-_FLOOR = 0.5
+_FLOOR = 0.3
 _STORED_RANK = 20
 # A decoder at chance would otherwise be stretched without bound.
 _LEAST_SEPARATION = 0.25
-_CHANCE_FACTOR = 1.0
 # Ways to halve eight stretches of each class.
 _HALVES = np.array([[0, 1] * 4, [0, 0, 1, 1] * 2, [0, 1, 1, 0] * 2], dtype=bool)
 
@@ -41,16 +40,19 @@ def fit_decoding(windows: Windows, kind: FeatureKind) -> Decoding:
     learn = _power_learner(windows) if kind == "power" else _peak_learner(windows)
     hard = windows.hard
     held_out = np.empty(len(hard))
+    seen = []
     for train, test in folds(windows):
         _, features, trust = learn(train)
         weights, easy_mean, _ = _unit_discriminant(features[train], hard[train], trust)
         held_out[test] = (features[test] - easy_mean) @ weights
+        seen.append(train.mean())
     power, features, trust = learn(np.ones_like(hard))
     weights, easy_mean, difference = _unit_discriminant(features, hard, trust)
-    # On its own training data a fit scores 0 and 1; on new data the classes lie closer together.
-    easy_score, hard_score = held_out[~hard].mean(), held_out[hard].mean()
-    separation = max(hard_score - easy_score, _LEAST_SEPARATION)
-    easy_state = easy_mean + (easy_score + hard_score - separation) / 2 * difference
+    # A fit scores 0 and 1 on its own training data. On new data the classes lie closer together,
+    # by a shortfall that is inversely proportional to the amount of data it has seen.
+    shortfall = 1 - (held_out[hard].mean() - held_out[~hard].mean())
+    separation = max(1 - shortfall * float(np.mean(seen)), _LEAST_SEPARATION)
+    easy_state = easy_mean + (1 - separation) / 2 * difference
     phi = weights * (HARD_AROUSAL - EASY_AROUSAL) / separation
     return Decoding(
         power=power,
@@ -91,7 +93,7 @@ def _power_learner(windows: Windows) -> Callable[[np.ndarray], _Learnt]:
 
     # The search finds differences even between two halves that each hold both classes alike.
     halves = _HALVES[:, stretches(hard, _HALVES.shape[1])]
-    by_chance = _CHANCE_FACTOR * np.mean([select(half, ~half)[1] for half in halves], axis=0)
+    by_chance = np.mean([select(half, ~half)[1] for half in halves], axis=0)
 
     def learn(train: np.ndarray) -> _Learnt:
         found, evidence = select(train & ~hard, train & hard)

@@ -9,15 +9,18 @@ from statistics import NormalDist
 import numpy as np
 
 from sim.artifacts import artifact_blocks
+from sim.background import Background, pink, recorded
 from sim.families import N_NODES
 from sim.noise import BLOCK_SECONDS, block_frequencies, coloured_blocks
 from sim.scalp import electrodes, spread
 
 # Each node's rhythm lies in its own third of a band.
 _RHYTHM_EDGES = np.array([1, 2, 3, 4, 5.3, 6.7, 8, 10, 12, 15, 18, 21, 24, 31, 38, 44])
-# The change in log power, over all rhythms, that buys our decoder one unit of d'. Measured by
-# benchmarks/decoder.py.
-_DEPTH_PER_D_PRIME = 1.1
+# The share of an ideal observer's d' that our decoder reaches on a single window after a
+# standard calibration. It is lower over real EEG, which is not stationary. benchmarks/decoder.py
+# shows the AUCs that result.
+_EFFICIENCY_OVER_PINK = 0.585
+_EFFICIENCY_OVER_RECORDED = 0.47
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,27 +37,30 @@ class Renderer:
         self, rng: np.random.Generator, headset: Headset, signature: np.ndarray, auc: float
     ) -> None:
         # A stream each, so that switching one part on leaves the others as they were.
-        anatomy, rhythms, background, artifacts, hum = rng.spawn(5)
+        anatomy, rhythms, noise, artifacts, hum = rng.spawn(5)
         self.ch_names, positions = electrodes(headset.n_channels)
         sfreq = headset.sfreq
         n_samples = round(BLOCK_SECONDS * sfreq)
         frequencies = block_frequencies(n_samples, sfreq)
         if headset.background is None:
-            floor = _pink_spectrum(anatomy, frequencies)
-            self._additions = [_pink_blocks(background, floor, positions)]
+            background, efficiency = pink(noise, frequencies, positions), _EFFICIENCY_OVER_PINK
         else:
-            floor = _measured_spectrum(headset.background, 2 * n_samples)
-            self._additions = [_recorded_blocks(background, headset.background, n_samples)]
+            background = recorded(noise, frequencies, headset.background)
+            efficiency = _EFFICIENCY_OVER_RECORDED
+        self._additions = [background.blocks]
         if headset.mains is not None:
             self._additions.append(_hum_blocks(hum, headset, headset.mains, n_samples))
         if (interval := headset.artifact_interval) is not None:
             self._additions.append(
                 artifact_blocks(artifacts, positions, sfreq, interval, n_samples)
             )
-        self._rhythm_blocks = coloured_blocks(rhythms, _rhythm_spectra(anatomy, frequencies, floor))
+        spectra = _rhythm_spectra(anatomy, frequencies, background.spectrum)
+        self._rhythm_blocks = coloured_blocks(rhythms, spectra)
         self._mixing = _dipoles(anatomy, positions)
         d_prime = math.sqrt(2) * NormalDist().inv_cdf(auc)
-        self._depth = _DEPTH_PER_D_PRIME * d_prime / float(np.linalg.norm(signature))
+        self._depth = d_prime / (
+            efficiency * _visibility(signature, spectra, self._mixing, background)
+        )
         self._rhythms = np.empty((N_NODES, 0))
         self._rest = np.empty((headset.n_channels, 0))
 
@@ -70,40 +76,20 @@ class Renderer:
         return volts
 
 
-def _pink_spectrum(rng: np.random.Generator, frequencies: np.ndarray) -> np.ndarray:
-    """Draw a 1/f spectrum of 8 to 14 µV in all, as variance per frequency."""
-    spectrum = np.maximum(frequencies, 1.0) ** -rng.uniform(1.0, 1.5) * (frequencies > 0)
-    return rng.uniform(8e-6, 14e-6) ** 2 * spectrum / spectrum.sum()
+def _visibility(
+    signature: np.ndarray, spectra: np.ndarray, mixing: np.ndarray, background: Background
+) -> float:
+    """Return the d' of an ideal observer of one second, per unit of depth of modulation.
 
-
-def _pink_blocks(
-    rng: np.random.Generator, spectrum: np.ndarray, positions: np.ndarray
-) -> Iterator[np.ndarray]:
-    """Yield background that neighbouring electrodes largely share."""
-    mixing = spread(positions, positions, 0.45)
-    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-    mixing += 0.3 * np.eye(len(positions))
-    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-    for block in coloured_blocks(rng, np.tile(spectrum, (len(positions), 1))):
-        yield mixing @ block
-
-
-def _measured_spectrum(recording: np.ndarray, n_samples: int) -> np.ndarray:
-    """Measure the typical variance per frequency of a recording, in pieces of `n_samples`."""
-    pieces = recording[:, : recording.shape[1] // n_samples * n_samples].reshape(-1, n_samples)
-    taper = np.hanning(n_samples)
-    power = np.abs(np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * taper)) ** 2
-    # The median of an exponential variable is ln 2 times its mean.
-    return 2 * np.median(power, axis=0) / (math.log(2) * n_samples * (taper @ taper))
-
-
-def _recorded_blocks(
-    rng: np.random.Generator, recording: np.ndarray, n_samples: int
-) -> Iterator[np.ndarray]:
-    """Play a recording forwards and backwards from a random place, so that it never jumps."""
-    last = recording.shape[1] - 1
-    for start in itertools.count(int(rng.integers(2 * last)), n_samples):
-        yield recording[:, np.abs((start + np.arange(n_samples)) % (2 * last) - last)]
+    This is the root of the Fisher information of Gaussian signals, Σ tr((C⁻¹ dC)²) over
+    frequencies, for rhythms with `spectra` (15, n_frequencies) and `mixing` (n_channels, 15).
+    """
+    heard = spectra.max(axis=0) > 1e-3 * background.spectrum
+    ratios = (spectra[:, heard] / background.spectrum[heard]).T
+    overlap = mixing.T @ np.linalg.solve(background.sharing + 1e-3 * np.eye(len(mixing)), mixing)
+    through = overlap @ np.linalg.inv(np.eye(N_NODES) + ratios[:, :, None] * overlap)
+    change = ratios * signature
+    return math.sqrt(np.einsum("fj,fjk,fk", change, through**2, change) / (2 * BLOCK_SECONDS))
 
 
 def _hum_blocks(

@@ -24,7 +24,7 @@ class Traits:
     """What sets one subject apart. The controller never sees it."""
 
     gain: float
-    """Points of arousal that full volume takes away."""
+    """Points of arousal that full volume takes away, before any saturation or learning."""
     delay: float
     """Seconds before a change of volume begins to act."""
     wander: float
@@ -123,7 +123,8 @@ class Habituating(_OneVariable):
         self._habit = 0.0
 
     def _move(self, volume: float, difficulty: float, wander: float) -> None:
-        heard = math.tanh(self._saturation * volume) / math.tanh(self._saturation)
+        # Scaled to agree with a linear subject at three quarters of full volume.
+        heard = 0.75 * math.tanh(self._saturation * volume) / math.tanh(0.75 * self._saturation)
         self._habit += (heard - self._habit) * _TICK / 60
         calming = self._traits.gain * heard * (1 - self._most_lost * self._habit)
         drift = 3 * float(next(self._drift)[0])
