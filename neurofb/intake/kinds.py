@@ -6,19 +6,20 @@ from collections.abc import Sequence
 from neurofb.intake.labels import canonical, is_scalp_site
 from neurofb.sources.declared import DeclaredChannel
 
+TRIGGER = "a trigger or marker"
 # Each pattern matches one whole word of a label or a type.
 _KINDS = {
     "a contact quality": r"cq|eq|hsi|quality|contact\w*|imp|impedances?|headband\w*",
-    "a counter": r"count|counter|cnt|index|idx|packages?|packets?|seq|sequence|tick|epoch|unnamed",
+    "a counter": r"count|counter|cnt|index|idx|packages?|packets?|seq|sequence|tick|epoch",
     "a time stamp": r"time|times|timestamps?|ts|clock|date|datetime|seconds",
     "a motion sensor": r"acc[xyz]?|accel\w*|gyro?\w*|mag[xyz]?|magnet\w*|quat\w*|mot|motion|imu",
     "a battery level": r"batt?|battery\w*",
     "a heart signal": r"ecg|ekg|ppg|pulse|pleth|heart\w*|hr|spo|sao|optics?",
     "an eye signal": r"[a-z]?eog[a-z]?|gaze|pupil|eye\w*",
     "a muscle signal": r"emg\w?|chin",
-    "another body signal": r"gsr|eda|resp\w*|temp|temperature|airflow|bio|meg|grad|f?nirs",
-    "a trigger or marker": r"trig\w*|trg|sti|stim\w*|status|markers?|events?|annotations?|labels?"
-    r"|digital|button|photo\w*|sync|elements",
+    "another body signal": r"gsr|eda|resp\w*|temp|temperature|airflow|meg|grad|f?nirs",
+    TRIGGER: r"trig\w*|trg|sti|stim\w*|status|markers?|events?|annotations?|labels?"
+    r"|digital|button|photo\w*|sync|elements|tags?",
     "a device status": r"valid\w*|interpolated|rssi|unused|used|reserved|other",
     "an auxiliary input": r"aux\w*|analog|erg|audio",
     "text": r"text",
@@ -54,8 +55,11 @@ def declared_non_eeg(channels: Sequence[DeclaredChannel]) -> dict[int, str]:
         for column, channel in enumerate(channels)
         if column not in reasons and (reason := _extra_reason(column, channels))
     }
-    # Where there is nothing else, EXG1, A1 and the like are the EEG.
-    return reasons | extras if len(reasons) + len(extras) < len(channels) else reasons
+    rest = [channels[column] for column in set(range(len(channels))) - {*reasons, *extras}]
+    # Where there is little else, EXG1, A1 and the like are the EEG.
+    if len(rest) >= len(extras) or any(is_scalp_site(channel.label) for channel in rest):
+        return reasons | extras
+    return reasons
 
 
 def _own_reason(channel: DeclaredChannel) -> str | None:
@@ -75,8 +79,8 @@ def _extra_reason(column: int, channels: Sequence[DeclaredChannel]) -> str | Non
         return "not scalp EEG: a reference or ground electrode"
     if _EXTERNAL.fullmatch(channel.label.strip()):
         return "not scalp EEG: an external electrode"
-    if channel.type.casefold() == "misc":
-        return "not EEG: its type is 'misc'"
+    if channel.type.casefold() in ("misc", "bio"):
+        return f"not EEG: its type is '{channel.type}'"
     if _EAR_OR_MASTOID.fullmatch(key):
         # BioSemi numbers its scalp electrodes A1, A2, A3, ..., and ANT's caps include M1 and M2.
         numbered = any(canonical(other.label) == f"{key[0]}3" for other in channels)

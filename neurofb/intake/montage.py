@@ -45,6 +45,7 @@ class Montage:
         )
 
 
+@np.errstate(all="ignore")
 def judge_channels(
     name: str,
     channels: Sequence[DeclaredChannel],

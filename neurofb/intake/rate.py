@@ -47,10 +47,14 @@ def measure_rate(stamps: np.ndarray) -> Measured | None:
     # The very last sample may lie in the middle of a bunch.
     ends = index[bunch_ends((stamps - stamps[0]) * rough - index)][:-1]
     rough = _median_rate(stamps, ends, round(rough / 4)) or rough
-    breaks = np.array([gap.before for gap in find_gaps(stamps, rough)], dtype=int)
+    breaks = _breaks(stamps, rough)
     if _is_packet_rhythm(breaks, rough):
-        breaks = breaks[:0]
+        breaks = _breaks(stamps, _median_rate(stamps, breaks - 1, 1) or rough)
     return _fit_rate(ends, stamps[ends], np.searchsorted(breaks, ends, side="right"))
+
+
+def _breaks(stamps: np.ndarray, rate: float) -> np.ndarray:
+    return np.array([gap.before for gap in find_gaps(stamps, rate)], dtype=int)
 
 
 def _median_rate(stamps: np.ndarray, ends: np.ndarray, lag: int) -> float | None:

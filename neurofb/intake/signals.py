@@ -54,7 +54,9 @@ def typical_amplitude(amplitudes: np.ndarray) -> float:
     """Return the median of the largest group of like amplitudes, the strongest if several tie."""
     ranked = np.sort(amplitudes)[::-1]
     groups = np.split(ranked, np.flatnonzero(ranked[:-1] > _APART * ranked[1:]) + 1)
-    return float(np.median(max(groups, key=len)))
+    # Six or nine alike may be motion sensors, which outnumber the electrodes of a small headset.
+    largest = max(groups, key=lambda group: (3 if group.size in (6, 9) else group.size, group.size))
+    return float(np.median(largest))
 
 
 def out_of_scale(amplitude: float, typical: float, *, named: bool) -> str | None:
@@ -69,7 +71,6 @@ def out_of_scale(amplitude: float, typical: float, *, named: bool) -> str | None
 def mirrors(windows: np.ndarray) -> dict[int, int]:
     """Map each row that is the negative of an earlier row to that row."""
     steps = np.nan_to_num(np.diff(windows[:, -4:]), posinf=0, neginf=0).reshape(len(windows), -1)
-    with np.errstate(all="ignore"):
-        steps /= np.linalg.norm(steps, axis=1, keepdims=True)
-        later, earlier = np.nonzero(np.tril(steps @ steps.T < -0.9999))
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True)
+    later, earlier = np.nonzero(np.tril(steps @ steps.T < -0.9999))
     return dict(zip(later.tolist(), earlier.tolist(), strict=True))

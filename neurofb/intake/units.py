@@ -81,7 +81,7 @@ def choose_scale(
         return Scale(np.full(len(units), volts), _unlikely(stored * volts))
     declared = next((unit for unit in units if declared_volts(unit) == usual), None)
     if declared is not None and _POSSIBLE[0] <= amplitude <= _POSSIBLE[1]:
-        return Scale(relative)
+        return Scale(relative, _maybe_counts(amplitude) if whole else None)
     volts = _guess_counts(stored) if whole else _guess_unit(stored)
     if declared is not None and volts == usual:
         return Scale(relative, _unlikely(amplitude), doubtful=True)
@@ -104,6 +104,15 @@ def _guess_unit(stored: float) -> float:
 def _guess_counts(stored: float) -> float:
     # A power of ten, not a fit, so that two recordings from one device keep their proportion.
     return 10.0 ** min(-6, math.floor(math.log10(_MOST_IN_COUNTS / stored)))
+
+
+def _maybe_counts(amplitude: float) -> str | None:
+    if amplitude <= 2 * _MOST_IN_COUNTS:
+        return None
+    return (
+        f"The values are whole numbers, and large for EEG ({amplitude * 1e6:.3g} µV RMS). If they "
+        "are an amplifier's counts, give the microvolts per count with --unit."
+    )
 
 
 def _unlikely(amplitude: float) -> str | None:

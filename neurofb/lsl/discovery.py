@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from neurofb.intake import limits
-from neurofb.intake.kinds import named_kind
+from neurofb.intake.kinds import TRIGGER, named_kind
 from neurofb.lsl.config import load_pylsl
 from neurofb.lsl.inlet import Inlet, Packet, StreamLostError
 from neurofb.lsl.outlets import FEEDBACK_STREAM
@@ -20,8 +20,7 @@ Role = Literal["eeg", "signal", "markers", "other"]
 """`signal` is numbers at a rate that EEG could have, under a type that says nothing."""
 
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
-_MARKER_TYPE = re.compile(r"mark|event|trig|stim|annot|tag", re.IGNORECASE)
-_EEG_TYPE = re.compile(r"e[ex]g", re.IGNORECASE)
+_EEG = re.compile(r"e[ex]g", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,14 +42,16 @@ class StreamSummary:
     def role(self) -> Role:
         if self.name == FEEDBACK_STREAM or self.value_type == "undefined" or not self.n_channels:
             return "other"
-        if self.value_type == "string" or _MARKER_TYPE.search(self.type):
+        kind = named_kind(self.type)
+        if self.value_type == "string" or (kind == TRIGGER and not _EEG.search(self.type)):
             return "markers"
-        if named_kind(self.type) or 0 < self.sfreq < limits.MIN_SFREQ:
+        if kind not in (None, TRIGGER) or 0 < self.sfreq < limits.MIN_SFREQ:
             return "other"
-        if _EEG_TYPE.search(self.type):
+        if _EEG.search(self.type):
             return "eeg"
-        is_code = self.value_type.startswith("int") and self.n_channels == 1 and not self.sfreq
-        return "markers" if is_code else "signal"
+        if self.value_type.startswith("int") and self.n_channels == 1 and not self.sfreq:
+            return "markers"
+        return "eeg" if _EEG.search(self.name) and not named_kind(self.name) else "signal"
 
     def __str__(self) -> str:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "no declared rate"
@@ -58,7 +59,7 @@ class StreamSummary:
 
 
 class StreamWatcher:
-    """Keeps looking for streams in the background."""
+    """Keeps looking for streams in the background. Until dropped it holds one of LSL's few ports."""
 
     def __init__(self) -> None:
         self._resolver = load_pylsl().ContinuousResolver(forget_after=2.5)
@@ -109,12 +110,15 @@ class Marker:
 class MarkerListener:
     """Hears every marker stream but those named in `ignore`, from the moment it is found."""
 
-    def __init__(self, *, ignore: Collection[str] = ()) -> None:
+    def __init__(
+        self, *, ignore: Collection[str] = (), watcher: StreamWatcher | None = None
+    ) -> None:
         self._ignore = ignore
-        self._watcher = StreamWatcher()
         self._streams: dict[str, _MarkerStream] = {}
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._subscribe, name="lsl-markers", daemon=True)
+        self._thread = threading.Thread(
+            target=self._subscribe, args=(watcher or StreamWatcher(),), daemon=True
+        )
         self._thread.start()
 
     def poll(self) -> list[Marker]:
@@ -125,7 +129,7 @@ class MarkerListener:
                 while packet := stream.inlet.pull():
                     markers += stream.markers(packet)
             except StreamLostError:
-                del self._streams[uid]
+                self._streams.pop(uid, None)
         return sorted(markers, key=lambda marker: marker.time)
 
     def close(self) -> None:
@@ -133,9 +137,9 @@ class MarkerListener:
         self._thread.join(timeout=1)
         self._streams.clear()
 
-    def _subscribe(self) -> None:
+    def _subscribe(self, watcher: StreamWatcher) -> None:
         while not self._stop.wait(0.05):
-            for stream in self._watcher.streams():
+            for stream in watcher.streams():
                 wanted = stream.role == "markers" and stream.name not in self._ignore
                 if wanted and stream.uid not in self._streams and not self._stop.is_set():
                     with contextlib.suppress(StreamLostError):

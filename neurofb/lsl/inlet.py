@@ -63,10 +63,9 @@ class Inlet:
         self._refresh_correction(arrived)
         if not len(stamps):
             return None
-        for smallest, seconds in _UNIX_CLOCKS:
-            if stamps[-1] >= smallest:
-                offset = self._pylsl.local_clock() - time.time()
-                return Packet(values.T, stamps * seconds, offset, arrived)
+        if seconds := next((unit for least, unit in _UNIX_CLOCKS if stamps[-1] >= least), None):
+            unix_lead = time.time() - self._pylsl.local_clock()
+            return Packet(values.T, stamps * seconds, -unix_lead, arrived)
         return Packet(values.T, stamps, self._correction, arrived)
 
     def _refresh_correction(self, now: float) -> None:

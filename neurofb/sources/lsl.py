@@ -33,9 +33,9 @@ class LslSource:
     ) -> None:
         check_overrides(overrides)
         with contextlib.ExitStack() as undo:
-            self._markers = MarkerListener(ignore=(MARKER_STREAM,))
-            undo.callback(self._markers.close)
             watcher = StreamWatcher()
+            self._markers = MarkerListener(ignore=(MARKER_STREAM,), watcher=watcher)
+            undo.callback(self._markers.close)
             heard = choose_stream(watcher, name or overrides.stream, timeout)
             timing, self._montage = probe(heard, overrides)
             name, picks = heard.stream.name, self._montage.picks

@@ -71,7 +71,7 @@ class Acquisition:
         self.refusals: deque[str] = deque()
         """Why a stream that came back was not taken; for the reader to empty."""
         self._stream, self._channels, self._picks = heard.stream, heard.inlet.channels, picks
-        self._watcher, self._handover = watcher, handover
+        self._handover = handover
         self._current = heard.stream.uid
         self._connections = {self._current: _Connection(heard.inlet, picks)}
         # What was there all along is another device, such as the headset in the next booth.
@@ -83,20 +83,20 @@ class Acquisition:
         for packet in heard.packets:
             handover.put(Delivery(replace(packet, values=packet.values[picks])))
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="lsl-acquisition", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(watcher,), daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         self._stop.set()
         self._thread.join(timeout=1)
 
-    def _run(self) -> None:
+    def _run(self, watcher: StreamWatcher) -> None:
         last = time.perf_counter()
         while not self._stop.is_set():
             if self._pull(self._current, _PULL_SECONDS):
                 last = time.perf_counter()
             elif time.perf_counter() - last > _SEARCH_AFTER:
-                self._search()
+                self._search(watcher.streams())
         self._connections.clear()
 
     def _pull(self, uid: str, timeout: float) -> bool:
@@ -119,9 +119,9 @@ class Acquisition:
             self._current, self._connections = uid, {uid: connection}
         return True
 
-    def _search(self) -> None:
+    def _search(self, streams: list[StreamSummary]) -> None:
         """Connect to each stream that may be ours restarted, and keep the first that sends."""
-        for stream in self._watcher.streams():
+        for stream in streams:
             known = stream.uid in self._connections or stream.uid in self._passed_over
             if not known and self._is_successor(stream) and not self._stop.is_set():
                 with contextlib.suppress(StreamLostError):

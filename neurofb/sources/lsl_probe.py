@@ -72,14 +72,9 @@ def _judge_timing(heard: Heard, overrides: Overrides) -> Timing:
     arrivals = np.array([packet.arrived for packet in packets])
     stamped = measure_rate(mend_stamps(np.concatenate([packet.stamps for packet in packets])))
     arriving = _arrival_rate(packets, arrivals)
-    if stamped and arriving and not 0.01 < stamped.rate / arriving.rate < 100:
+    if stamped and arriving and not _tells_time(stamped, arriving):
         stamped = None
     measured = stamped or arriving
-    # Stamps that are counted off at the declared rate agree with it whatever the device does.
-    counted = stamped is not None and stamped.error < 1e-6
-    slower = measured and arriving and arriving.rate * (1.1 + arriving.error) < measured.rate
-    if counted and slower:
-        measured = arriving
     declared = heard.stream.sfreq or None
     sfreq, warnings = choose_sfreq(heard.stream.name, declared, measured, overrides.sfreq)
     interval = _packet_interval(arrivals)
@@ -96,6 +91,12 @@ def _judge_timing(heard: Heard, overrides: Overrides) -> Timing:
         tuple(warnings),
         doubtful=unsure and sfreq not in (declared, overrides.sfreq),
     )
+
+
+def _tells_time(stamped: Measured, arriving: Measured) -> bool:
+    # Stamps that are counted off at the declared rate agree with it however slow the device is.
+    counted = stamped.error < 1e-6 and stamped.rate > arriving.rate * (1.1 + arriving.error)
+    return not counted and 0.01 < stamped.rate / arriving.rate < 100
 
 
 def _arrival_rate(packets: list[Packet], arrivals: np.ndarray) -> Measured | None:

@@ -43,8 +43,9 @@ class Timeline:
         self._finder = GapFinder(rate, mend_stamps(stamps), patience=_PATIENCE)
         self._started = self._last_arrival = opening[0].arrived
         self._held: deque[Packet] = deque()
-        self._released = self._queued = self._filled = 0
-        self._silent = False
+        self._released = self._queued = 0
+        self._filled = 0  # lost samples of this silence so far
+        self._credit = 0  # those not yet set against a gap that the stamps show
         self._end = 0.0
         self._ready: deque[_Piece] = deque()
         self._faults: list[Event] = []
@@ -58,16 +59,16 @@ class Timeline:
     def add(self, packet: Packet) -> None:
         """Take a packet of float32 volts. Samples that may follow a gap are held back briefly."""
         self._held.append(packet)
-        self._last_arrival, self._silent = packet.arrived, False
+        self._last_arrival, self._filled = packet.arrived, 0
         for gap in self._finder.feed(self._stamps(packet), packet.arrived):
             self._release(gap.before)
             # A leap of the sender's clock must not put the count far ahead of real time.
             behind = (packet.arrived - self._started) * self._sfreq - self._queued
-            self._lose(min(gap.lost - self._filled, round(max(behind, 0) + self._sfreq)))
-            self._filled = 0
+            self._lose(min(gap.lost - self._credit, round(max(behind, 0) + self._sfreq)))
+            self._credit = max(0, self._credit - gap.lost)
         self._release(self._finder.settled)
         if self._released == self._finder.settled and not self._held:
-            self._filled = 0
+            self._credit = 0
         self._release_overdue(packet.arrived)
 
     def reconnect(self, first: Packet) -> None:
@@ -89,12 +90,12 @@ class Timeline:
         quiet = now - self._last_arrival
         if quiet < self._silence:
             return
-        if not self._silent:
-            self._silent, self._filled = True, 0
+        if not self._filled:
             self.report(f"The stream '{self._name}' has gone silent. Waiting for it to return.")
             self._recovery = f"The stream '{self._name}' is sending again."
         due = round((quiet - self._silence + _FIRST_FILL) * self._sfreq)
         self._lose(due - self._filled)
+        self._credit += due - self._filled
         self._filled = due
 
     def report(self, fault: str) -> None:
@@ -126,8 +127,8 @@ class Timeline:
 
     def _restart(self, first: Packet, lost: int) -> None:
         self._release_overdue(np.inf)
-        self._lose(lost - self._filled)
-        self._filled = 0
+        self._lose(lost - self._credit)
+        self._credit = 0
         self._finder.restart(self._stamps(first))
 
     def _release_overdue(self, now: float) -> None:
@@ -145,7 +146,8 @@ class Timeline:
                 )
                 self._held.appendleft(rest)
             self._released += count
-            self._end = packet.stamps[count - 1] + packet.offset
+            # Without a clock no marker waits: each goes on the newest sample.
+            self._end = packet.stamps[count - 1] + packet.offset if self._stamped else -np.inf
             recovery = (Event(0, "recovery", self._recovery),) if self._recovery else ()
             self._recovery = None
             self._queue(packet.values[:, :count], packet.arrived, recovery)
@@ -176,8 +178,8 @@ class Timeline:
         events, waiting = [], []
         for marker, deadline in self._markers:
             ahead = marker.time - piece.end
-            patient = now < deadline or bool(self._ready)
-            if 0.5 / self._sfreq < ahead < _OTHER_CLOCK and patient:
+            expected = now < deadline and marker.time - self._end < _OTHER_CLOCK
+            if ahead > 0.5 / self._sfreq and (expected or self._ready):
                 waiting.append((marker, deadline))
             else:
                 back = np.nan_to_num(np.clip(-ahead * self._sfreq, 0, last))

@@ -1,0 +1,128 @@
+"""The live timeline on a simulated clock, where every count is exact."""
+
+import numpy as np
+import pytest
+
+from neurofb.intake.rate import measure_rate
+from neurofb.lsl.discovery import Marker
+from neurofb.lsl.inlet import Packet
+from neurofb.readers import read_recording
+from neurofb.sources.base import Overrides
+from neurofb.sources.lsl_probe import Timing
+from neurofb.sources.lsl_timeline import Timeline
+from tests.support.headset import Reader
+
+SFREQ = 200
+
+
+def packets(seconds, size=10):
+    """Samples that hold their own index, stamped exactly, each packet arriving as it ends."""
+    rows = np.arange(seconds * SFREQ).reshape(-1, size)
+    return [Packet(np.float32([row]), row / SFREQ, 0.0, row[-1] / SFREQ) for row in rows]
+
+
+def changed(packet, *, shift=0.0, arrived=None):
+    return Packet(packet.values, packet.stamps + shift, 0.0, arrived or packet.arrived)
+
+
+class Playback:
+    """Drives a timeline as `LslSource` does, and notes the lag of each chunk's count."""
+
+    def __init__(self, packets, markers=(), *, interval=0.05):
+        opening = [packet for packet in packets if packet.arrived < packets[0].arrived + 2]
+        rate = measure_rate(np.concatenate([packet.stamps for packet in opening])).rate
+        self._timeline = Timeline("Amp", Timing(SFREQ, rate, interval, (), False), 1, opening)
+        self._packets, self._markers = list(packets), list(markers)
+        self._now, self._count, self.lags = packets[0].arrived, 0, []
+
+    def read(self):
+        if not self._timeline.has_ready:
+            if not self._packets:
+                return None
+            if self._packets[0].arrived <= self._now + 0.03:
+                self._now = self._packets[0].arrived
+                self._timeline.add(self._packets.pop(0))
+            else:
+                self._now += 0.03
+                self._timeline.wait(self._now)
+        while self._markers and self._markers[0][0] <= self._now:
+            self._timeline.mark([self._markers.pop(0)[1]], self._now)
+        chunk = self._timeline.take(self._now)
+        self._count += chunk.samples.shape[1]
+        self.lags.append(self._now - self._count / SFREQ)
+        return chunk
+
+
+def play(packets, markers=(), **options):
+    return Reader(Playback(packets, markers, **options)).until()
+
+
+def test_samples_on_time_are_never_held():
+    reader = play(packets(5))
+    assert reader.samples[0].tolist() == list(range(1000))
+    assert max(reader.source.lags) < 0.05
+    assert reader.events == []
+
+
+@pytest.mark.parametrize("n_packets", [1, 4, 9, 100])
+def test_a_loss_is_filled_exactly_and_in_real_time(n_packets):
+    sent = packets(12)
+    del sent[60 : 60 + n_packets]
+    reader = play(sent)
+    assert reader.lost.tolist() == list(range(600, 600 + 10 * n_packets))
+    assert reader.samples[0, -1] == reader.count - 1
+    assert max(reader.source.lags) < 0.6
+    told = [(600, "fault"), (600 + 10 * n_packets, "recovery")] if n_packets > 8 else []
+    assert [event[:2] for event in reader.events] == told
+
+
+def test_silence_gives_enough_lost_samples_to_fade_out_within_a_second():
+    sent = packets(8)
+    playback = Playback(sent[:60] + sent[-1:])
+    reader = Reader(playback).take(600 + SFREQ * (0.125 + 0.5 + 1 / 16))
+    assert playback.lags[-1] + reader.count / SFREQ - 3 < 1
+
+
+def test_late_samples_are_kept():
+    reader = play([changed(p, arrived=5 if 3 < p.arrived < 5 else None) for p in packets(8)])
+    assert reader.samples[np.isfinite(reader.samples)].tolist() == list(range(1600))
+    assert reader.lost.size == pytest.approx(1.8 * SFREQ, abs=10)
+    assert [event[1] for event in reader.events] == ["fault", "recovery"]
+
+
+def test_large_packets_are_not_silence():
+    reader = play(packets(10, size=100), interval=0.5)
+    assert (reader.count, reader.events) == (2000, [])
+
+
+def test_a_leap_of_the_clock_does_not_run_ahead_of_real_time():
+    reader = play([changed(p, shift=274 * (p.arrived > 4)) for p in packets(8)])
+    assert 0 < reader.lost.size < 1.5 * SFREQ
+
+
+def test_markers_are_placed_by_their_stamps_or_else_as_near_as_can_be():
+    markers = [
+        (2.5, Marker("early", 2.8)),
+        (3.02, Marker("prompt", 3.02)),
+        (4.01, Marker("late", 1.0)),
+        (5.01, Marker("other clock", 1e6)),
+        (6.01, Marker("far ahead", 12.0)),
+    ]
+    assert play(packets(8), markers).of_kind("marker") == [
+        (560, "early"),
+        (604, "prompt"),
+        (800, "late"),
+        (1009, "other clock"),
+        (1409, "far ahead"),
+    ]
+
+
+@pytest.mark.parametrize("file", ["xdf/unicorn_lsl.xdf", "muse_lsl/n170_markers.csv"])
+def test_real_stamps_show_twelve_dropped_samples_and_nothing_else(recordings, file):
+    stamps = read_recording(recordings / "formats" / file, Overrides()).timestamps[:12000]
+    rows = np.delete(stamps.reshape(-1, 12), 500, axis=0)
+    arrivals = np.maximum.accumulate(rows.max(axis=1))
+    ones = np.ones((1, 12), dtype=np.float32)
+    lost = play([Packet(ones, row, 0.0, at) for row, at in zip(rows, arrivals, strict=True)]).lost
+    assert lost[0] == 6000
+    assert lost.size == np.ptp(lost) + 1 == pytest.approx(12, abs=2)
