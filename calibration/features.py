@@ -85,8 +85,7 @@ class PowerFeatures(Model):
             covariance = self.loadings[j] @ self.loadings[j].T + np.diag(self.own_power[j])
             shared = (covariance @ whole)[present]
             filters[j, present] = np.linalg.solve(covariance[np.ix_(present, present)], shared)
-            lost = whole - filters[j]
-            kept[j] = max(1 - lost @ covariance @ lost, filters[j, present] @ shared * 0.5, 1e-12)
+            kept[j] = max(filters[j, present] @ shared / (whole @ covariance @ whole), 1e-12)
         return filters / np.sqrt(kept)[:, None], kept
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.noise import coloured_blocks
+from sim.noise import Dice, coloured_blocks
 from sim.scalp import spread
 
 
@@ -21,25 +21,25 @@ class Background:
     """The covariance of the channels relative to a typical one, shape (n_channels, n_channels)."""
 
 
-def pink(rng: np.random.Generator, frequencies: np.ndarray, positions: np.ndarray) -> Background:
+def pink(dice: Dice, frequencies: np.ndarray, positions: np.ndarray) -> Background:
     """Draw 8 to 14 µV of 1/f noise that neighbouring electrodes largely share."""
-    spectrum = np.maximum(frequencies, 1.0) ** -rng.uniform(1.0, 1.5) * (frequencies > 0)
-    spectrum *= rng.uniform(8e-6, 14e-6) ** 2 / spectrum.sum()
+    spectrum = np.maximum(frequencies, 1.0) ** -dice.person.uniform(1.0, 1.5) * (frequencies > 0)
+    spectrum *= dice.person.uniform(8e-6, 14e-6) ** 2 / spectrum.sum()
     mixing = spread(positions, positions, 0.45)
     mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
     mixing += 0.3 * np.eye(len(positions))
     mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-    blocks = coloured_blocks(rng, np.tile(spectrum, (len(positions), 1)))
+    blocks = coloured_blocks(dice.session, np.tile(spectrum, (len(positions), 1)))
     return Background((mixing @ block for block in blocks), spectrum, mixing @ mixing.T)
 
 
-def recorded(rng: np.random.Generator, frequencies: np.ndarray, volts: np.ndarray) -> Background:
+def recorded(dice: Dice, frequencies: np.ndarray, volts: np.ndarray) -> Background:
     """Play `volts` forwards and backwards from a random place, so that they never jump."""
     n_samples = len(frequencies) - 1
     last = volts.shape[1] - 1
     blocks = (
         volts[:, np.abs((start + np.arange(n_samples)) % (2 * last) - last)]
-        for start in itertools.count(int(rng.integers(2 * last)), n_samples)
+        for start in itertools.count(int(dice.session.integers(2 * last)), n_samples)
     )
     n = 2 * n_samples
     pieces = volts[:, : volts.shape[1] // n * n].reshape(len(volts), -1, n)

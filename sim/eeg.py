@@ -11,7 +11,7 @@ import numpy as np
 from sim.artifacts import artifact_blocks
 from sim.background import Background, pink, recorded
 from sim.families import N_NODES
-from sim.noise import BLOCK_SECONDS, block_frequencies, coloured_blocks
+from sim.noise import BLOCK_SECONDS, Dice, block_frequencies, coloured_blocks
 from sim.scalp import electrodes, spread
 
 # Each node's rhythm lies in its own third of a band.
@@ -33,34 +33,31 @@ class Headset:
 
 
 class Renderer:
-    def __init__(
-        self, rng: np.random.Generator, headset: Headset, signature: np.ndarray, auc: float
-    ) -> None:
+    def __init__(self, dice: Dice, headset: Headset, signature: np.ndarray, auc: float) -> None:
         # A stream each, so that switching one part on leaves the others as they were.
-        anatomy, rhythms, noise, artifacts, hum = rng.spawn(5)
+        rhythms, beneath, artifacts, hum = dice.split(4)
         self.ch_names, positions = electrodes(headset.n_channels)
         sfreq = headset.sfreq
         n_samples = round(BLOCK_SECONDS * sfreq)
         frequencies = block_frequencies(n_samples, sfreq)
         if headset.background is None:
-            background, efficiency = pink(noise, frequencies, positions), _EFFICIENCY_OVER_PINK
+            background = pink(beneath, frequencies, positions)
+            efficiency = _EFFICIENCY_OVER_PINK
         else:
-            background = recorded(noise, frequencies, headset.background)
+            background = recorded(beneath, frequencies, headset.background)
             efficiency = _EFFICIENCY_OVER_RECORDED
         self._additions = [background.blocks]
         if headset.mains is not None:
-            self._additions.append(_hum_blocks(hum, headset, headset.mains, n_samples))
+            self._additions.append(_hum_blocks(hum.session, headset, headset.mains, n_samples))
         if (interval := headset.artifact_interval) is not None:
             self._additions.append(
-                artifact_blocks(artifacts, positions, sfreq, interval, n_samples)
+                artifact_blocks(artifacts.session, positions, sfreq, interval, n_samples)
             )
-        spectra = _rhythm_spectra(anatomy, frequencies, background.spectrum)
-        self._rhythm_blocks = coloured_blocks(rhythms, spectra)
-        self._mixing = _dipoles(anatomy, positions)
-        d_prime = math.sqrt(2) * NormalDist().inv_cdf(auc)
-        self._depth = d_prime / (
-            efficiency * _visibility(signature, spectra, self._mixing, background)
-        )
+        spectra = _rhythm_spectra(rhythms.person, frequencies, background.spectrum)
+        self._rhythm_blocks = coloured_blocks(rhythms.session, spectra)
+        self._mixing = _dipoles(rhythms.person, positions)
+        visibility = _visibility(signature, spectra, self._mixing, background)
+        self._depth = math.sqrt(2) * NormalDist().inv_cdf(auc) / (efficiency * visibility)
         self._rhythms = np.empty((N_NODES, 0))
         self._rest = np.empty((headset.n_channels, 0))
 

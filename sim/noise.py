@@ -2,10 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 BLOCK_SECONDS = 4
+
+
+@dataclass(frozen=True)
+class Dice:
+    """Two streams of chance: what a person always is, and what happens in one session."""
+
+    person: np.random.Generator
+    session: np.random.Generator
+
+    def split(self, count: int) -> list["Dice"]:
+        return list(map(Dice, self.person.spawn(count), self.session.spawn(count)))
 
 
 def block_frequencies(block_samples: int, sfreq: float) -> np.ndarray:

@@ -8,12 +8,16 @@ import numpy as np
 from controllers.errors import InputError
 from sim.eeg import Headset, Renderer
 from sim.families import FAMILIES, TICKS_PER_SECOND, Traits, draw_signature
+from sim.noise import Dice
 
 _SHORTEST_BACKGROUND = 10.0
 
 
 class VirtualSubject:
     """A subject whose traits are drawn from `seed`, except for those that are given.
+
+    Another `session` is the same person with other noise: a decoder should not be tried on the
+    noise that it was trained on.
 
     `gain` is the points of arousal that full volume takes away (0 ignores the sound), `delay` the
     seconds before it acts, and `auc` how well one window of EEG should tell easy from hard.
@@ -26,6 +30,7 @@ class VirtualSubject:
         self,
         seed: int = 0,
         *,
+        session: int = 0,
         family: str = "linear-threshold",
         gain: float | None = None,
         delay: float | None = None,
@@ -37,9 +42,11 @@ class VirtualSubject:
         background: np.ndarray | None = None,
     ) -> None:
         _require(seed >= 0, "seed must be 0 or more", seed)
+        _require(session >= 0, "session must be 0 or more", session)
         _require(family in FAMILIES, f"family must be one of {', '.join(FAMILIES)}", family)
-        person, dynamics, eeg = np.random.default_rng(seed).spawn(3)
-        drawn = person.uniform([30, 0.3, 3, 0.8], [60, 3, 5, 0.92]).tolist()
+        dice = Dice(np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1, session]))
+        dynamics, eeg = dice.split(2)
+        drawn = dice.person.uniform([30, 0.3, 3, 0.8], [60, 3, 5, 0.92]).tolist()
         self.traits = Traits(
             gain=drawn[0] if gain is None else gain,
             delay=drawn[1] if delay is None else delay,
@@ -54,7 +61,7 @@ class VirtualSubject:
             background=background,
         )
         _check(self.traits, headset)
-        signature = draw_signature(person)
+        signature = draw_signature(dice.person)
         self._dynamics = FAMILIES[family](dynamics, self.traits, signature)
         self._renderer = Renderer(eeg, headset, signature, self.traits.auc)
         self.sfreq = float(sfreq)

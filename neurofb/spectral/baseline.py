@@ -13,8 +13,8 @@ _REMEMBERED = 120
 _ENOUGH = 8
 # All in power. A stream at another gain is steady, and differs alike at all frequencies.
 _STEADY_WITHIN = 3.0
-_ALIKE_WITHIN = 4.0
-_OTHER_GAIN = 4.0
+_ALIKE_WITHIN = 2.5
+_OTHER_GAIN = 3.0
 _ROUND_WITHIN = 2.5
 
 
@@ -30,7 +30,7 @@ class RecentBaseline:
         self._steps += 1
         if self._steps % _STRIDE == 0 and not absent.all():
             unfit = absent | (levels > LOUDEST_EEG).any(axis=1)
-            self._history.append(np.where(unfit[:, None], np.nan, levels))
+            self._history.append(np.where(unfit[:, None], np.nan, levels + QUIETEST_EEG))
         if self._steps % STEPS_PER_SECOND == 0 and len(self._history) >= _ENOUGH:
             self.limits = self._limits_around(usual(np.array(self._history)))
 
@@ -48,6 +48,8 @@ class GainFinder:
     def __init__(self, calibrated: np.ndarray) -> None:
         """`calibrated`: the usual levels in the quieter and louder blocks, (2, n_channels, 3)."""
         self._expected = np.log(calibrated).mean(axis=0)
+        by_task = np.median(np.log(calibrated[1] / calibrated[0])[:, 1:]) / 2
+        self._same_within = by_task + np.log(_OTHER_GAIN)
         self._ratios: deque[np.ndarray] = deque(maxlen=2 * STEPS_PER_SECOND)
 
     def observe(self, levels: np.ndarray, absent: np.ndarray) -> float | None:
@@ -63,7 +65,7 @@ class GainFinder:
         if np.ptp(history[:, 1:].mean(axis=1)) > np.log(_STEADY_WITHIN):
             return None
         ratio = float(by_range[1:].mean())
-        if abs(ratio) < np.log(_OTHER_GAIN):
+        if abs(ratio) < self._same_within:
             return 1.0
         if np.ptp(by_range) > np.log(_ALIKE_WITHIN):
             return None

@@ -31,7 +31,10 @@ class Cleaner:
         self._follow(loud)
         self.missing = dead | (self._probation > 0)
         self._at_ease = not (self.missing.any() or self._suspicion.any())
-        return bool(2 * self.missing.sum() <= len(dead)) and not (loud & ~self.missing).any()
+        if 2 * self.missing.sum() > len(dead) or (loud & ~self.missing).any():
+            return False
+        # A clenched jaw also makes a few channels loud for long, but it spills into the others.
+        return not (loud.any() and limits.tense(levels, ~self.missing))
 
     def _follow(self, loud: np.ndarray) -> None:
         """Set aside channels that stay loud, until they have been calm for a while."""

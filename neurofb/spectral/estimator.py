@@ -24,7 +24,7 @@ _MIDWAY = 50.0
 
 
 def check_rate(sfreq: float) -> None:
-    if not 2 * (FREQUENCIES[-1] + 1) <= sfreq < np.inf:
+    if not 2 * FREQUENCIES[-1] <= sfreq < np.inf:
         raise InputError(
             f"The five bands need a sampling rate of about 100 Hz or more, not {sfreq:g} Hz. "
             "Raise the headset's rate, or give the true one with --sfreq."

@@ -8,8 +8,9 @@ _WEIGHTS = np.repeat(averaging_weights(LEVEL_RANGES), 2, axis=1).T.copy()
 # Below the median, so that it stays put while artifacts fill up to half of the windows.
 _USUAL_QUANTILE = 0.35
 # In multiples of the usual level. Real rhythms wax and wane most in the middle range.
-_TOO_LOUD = np.array([14.0, 25.0, 5.0])
+_TOO_LOUD = np.array([10.0, 25.0, 5.0])
 _TOO_QUIET = 0.1
+_TENSE = 2.0
 # V²/Hz in the three ranges: about 1 mV, 0.5 mV and 0.3 mV RMS, and 0.02 µV over them all.
 LOUDEST_EEG = np.array([2e-7, 1.5e-8, 4e-9])
 QUIETEST_EEG = 1e-17
@@ -33,9 +34,14 @@ class Limits:
     def __init__(self, lowest: np.ndarray, highest: np.ndarray) -> None:
         self.floor = _TOO_QUIET * lowest
         self.ceiling = _TOO_LOUD * highest
+        self._relaxed = highest[:, -1]
 
     def loud(self, levels: np.ndarray) -> np.ndarray:
         return (levels > self.ceiling).any(axis=-1)
+
+    def tense(self, levels: np.ndarray, picks: np.ndarray) -> bool:
+        """Whether the picked channels together show muscle that is too weak to make one loud."""
+        return bool(np.mean(levels[picks, -1] / self._relaxed[picks]) > _TENSE)
 
     def quiet(self, levels: np.ndarray) -> np.ndarray:
         return (levels < self.floor).all(axis=-1)

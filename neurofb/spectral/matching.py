@@ -1,12 +1,11 @@
 """Finds a decoder's channels in a stream."""
 
+import re
 from collections.abc import Sequence
 
 from calibration.decoder import Decoder
 from neurofb.errors import InputError
-from neurofb.intake.labels import canonical, is_scalp_site
-
-_MOST_LISTED = 12
+from neurofb.intake.labels import canonical, is_scalp_site, listed
 
 
 def match_channels(decoder: Decoder, ch_names: Sequence[str]) -> tuple[list[int], list[str]]:
@@ -37,6 +36,11 @@ def match_channels(decoder: Decoder, ch_names: Sequence[str]) -> tuple[list[int]
 
 def _by_name(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, int]:
     """Pair equal labels first, since two labels of one stream can share a canonical form."""
+    keys = [{canonical(name) for name in names} for names in (wanted, offered)]
+    numbered = all(re.fullmatch(r"ch\d+", key) for key in keys[0] | keys[1])
+    # Columns counted from another start share numbers without being the same electrodes.
+    if numbered and len(wanted) == len(offered) and keys[0] != keys[1]:
+        return {}
     rows: dict[str, int] = {}
     for key in (str, canonical):
         free = {key(name): row for row, name in enumerate(offered) if row not in rows.values()}
@@ -44,8 +48,3 @@ def _by_name(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, int]:
             if name not in rows and key(name) in free:
                 rows[name] = free.pop(key(name))
     return rows
-
-
-def listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")

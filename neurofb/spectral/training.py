@@ -11,8 +11,8 @@ from calibration.decoder import Decoder, FeatureKind
 from calibration.decoding import Decoding, fit_decoding
 from calibration.validation import has_blocks_to_hold_out
 from neurofb.errors import InputError
+from neurofb.intake.labels import listed
 from neurofb.spectral.estimator import check_rate
-from neurofb.spectral.matching import listed
 from neurofb.spectral.screening import LabelledBlock, Screened, screen
 
 __all__ = ["LabelledBlock", "train_decoder"]
