@@ -1,0 +1,16 @@
+"""neurofb report"""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folders", metavar="DIR", nargs="+", help="a session, a study, or a folder of those"
+    )
+    parser.add_argument("--out", metavar="FILE", help="default: report.html in the first DIR")
+
+
+def run(args: argparse.Namespace) -> None:
+    from neurofb.report import write_report
+
+    print(f"Wrote {write_report(args.folders, args.out)}")

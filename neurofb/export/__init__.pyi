@@ -1,0 +1,1 @@
+from .bids import export_bids as export_bids

@@ -1,0 +1,116 @@
+"""Puts the report together and writes it."""
+
+import itertools
+import math
+import os
+from collections.abc import Sequence
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+import matplotlib.style
+
+from neurofb.recording.files import require_new, write_whole
+from neurofb.report import drawing, results, technical
+from neurofb.report.checklist import checklist
+from neurofb.report.gathering import Entry, Folders, as_paths, gather
+from neurofb.report.measures import MEASURES, value_of
+from neurofb.report.overview import overview_pictures
+from neurofb.report.statistics import Groups, group_entries
+from neurofb.report.traces import trace_picture
+from neurofb.study.folder import Study
+
+
+def write_report(folders: Folders, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write one HTML file on sessions, studies or folders of them, and return its path.
+
+    Without `out` it goes into the first folder, under a name that is not yet taken.
+    """
+    paths = as_paths(folders)
+    entries = gather(paths)
+    path = Path(out or paths[0])
+    if path.is_dir():
+        names = itertools.chain(["report.html"], (f"report-{n}.html" for n in itertools.count(2)))
+        path = next(path / name for name in names if not (path / name).exists())
+    require_new(path, folder=False)
+    # A user's own matplotlibrc (LaTeX, a dark theme) must not reach the figures.
+    with matplotlib.style.context(["default", drawing.STYLE]):
+        html = _render(entries)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # A folder's name can hold bytes that are not text.
+    write_whole(path, html.encode(errors="replace").decode())
+    return path
+
+
+def _render(entries: Sequence[Entry]) -> str:
+    groups = group_entries(entries)
+    studies = list({entry.study.folder: entry.study for entry in entries if entry.study}.values())
+    measures = [m for m in MEASURES if any(math.isfinite(value_of(m, e)) for e in entries)]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("neurofb.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    titles = dict.fromkeys(study.info.design.title for study in studies)
+    return environment.get_template("report.html").render(
+        title=next(iter(titles)) if len(titles) == 1 else "Neurofeedback report",
+        facts=_facts(entries),
+        notices=_notices(entries, groups, studies),
+        results=results.result_tables(groups, measures),
+        pictures=overview_pictures(groups, measures),
+        sessions=results.session_table(entries, measures),
+        traces=[(entry, results.condition_name(entry), trace_picture(entry)) for entry in entries],
+        calibrations=technical.calibration_tables(entries),
+        latency=technical.latency_table(entries),
+        faults=technical.fault_table(entries),
+        warnings=technical.warning_table(entries),
+        checklist=checklist(entries, groups, studies),
+        measures=measures,
+    )
+
+
+def _facts(entries: Sequence[Entry]) -> dict[str, str]:
+    codes = dict.fromkeys(filter(None, (entry.session.info.participant for entry in entries)))
+    days = sorted(entry.session.info.started[:10] for entry in entries)
+    facts = {
+        "Participants" if len(codes) > 1 else "Participant": ", ".join(codes),
+        "Sessions": str(len(entries)),
+        "Recorded": " to ".join(dict.fromkeys([days[0], days[-1]])),
+        "Report made": f"{datetime.now():%Y-%m-%d %H:%M}, by neurofb {version('neurofb')}",
+    }
+    return {name: fact for name, fact in facts.items() if fact}
+
+
+def _notices(entries: Sequence[Entry], groups: Groups, studies: Sequence[Study]) -> list[str]:
+    """What a reader must know before looking at any number."""
+    counted = [entry.session for group in groups.entries.values() for entry in group]
+    flagged = {
+        "blind: their conditions, and all that could give those away, are hidden. When the study "
+        "is done, run neurofb unblind on its folder and make the report again.": [
+            entry.blind for entry in entries
+        ],
+        "simulated, on a virtual subject. They show that the software works, not that people "
+        "benefit.": [entry.session.true_arousal is not None for entry in entries],
+        "replayed: the volume was computed afterwards, and nobody heard it.": [
+            entry.session.info.kind == "replay" for entry in entries
+        ],
+        "cut short within a study. They are listed, and left out of the results.": [
+            entry.interrupted for entry in entries
+        ],
+    }
+    notices = [
+        f"{'All' if all(flags) else f'{sum(flags)} of {len(flags)}'} sessions here are {text}"
+        for text, flags in flagged.items()
+        if any(flags)
+    ]
+    notices += [
+        f"The study is not finished: {len(study.done)} of {len(study.trials)} trials are done."
+        for study in studies
+        if study.pending
+    ]
+    if len({s.info.settings.target for s in counted if s.info.settings}) > 1:
+        notices.append("The sessions have different targets. Each is judged against its own.")
+    return notices

@@ -1,0 +1,111 @@
+"""The tables of results: by condition, between conditions, and by session."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from neurofb.report.cells import NOTHING, Cell, Table, estimate_cell, number_cell
+from neurofb.report.gathering import Entry
+from neurofb.report.measures import Measure, recorded_seconds, value_of
+from neurofb.report.statistics import Groups, difference, group_entries, mean_of
+
+_OUTCOMES = {
+    "stopped": "stopped by the operator",
+    "fault": "with a fault",
+    "unfinished": "not closed: crashed or still running",
+}
+
+
+def result_tables(groups: Groups, measures: Sequence[Measure]) -> list[Table]:
+    if not groups.entries:
+        return []
+    tables = [_by_condition(groups, measures), _differences(groups, measures)]
+    counted = list(itertools.chain(*groups.entries.values()))
+    courses = sorted({entry.session.info.course or "none" for entry in counted})
+    for index, course in enumerate(courses if len(courses) > 1 else [], start=1):
+        flown = [entry for entry in counted if (entry.session.info.course or "none") == course]
+        table = _by_condition(group_entries(flown), measures)
+        tables.append(replace(table, id=f"by-course-{index}", caption=f"Course: {course}."))
+    return [table for table in tables if len(table.columns) > 1]
+
+
+def _by_condition(groups: Groups, measures: Sequence[Measure]) -> Table:
+    counts = [Cell(f"{groups.unit.capitalize()}s")]
+    for group, entries in groups.entries.items():
+        n = len(set(map(groups.unit_of, entries)))
+        counts.append(Cell(str(n), data={"condition": group, "measure": "count", "n": n}))
+    rows = [counts]
+    for measure in measures:
+        row = [Cell(measure.label)]
+        for group, count in zip(groups.entries, counts[1:], strict=True):
+            estimate = mean_of(list(groups.values(group, measure).values()))
+            cell = estimate_cell(estimate, measure.decimals, condition=group, measure=measure.key)
+            if 0 < estimate.n != count.data["n"]:
+                cell = replace(cell, detail=f"{cell.detail} (n = {estimate.n})")
+            row.append(cell)
+        rows.append(row)
+    caption = (
+        f"Means over {groups.unit}s, with the 95 % confidence interval (Student's t) where there "
+        "are at least two."
+    )
+    return Table("by-condition", ["", *groups.entries], rows, caption)
+
+
+def _differences(groups: Groups, measures: Sequence[Measure]) -> Table:
+    heard = [group for group in groups.entries if "replay" not in group]
+    pairs = list(itertools.combinations(heard, 2))
+    rows = [
+        [Cell(measure.label)]
+        + [
+            estimate_cell(
+                difference(groups.values(first, measure), groups.values(second, measure)),
+                measure.decimals,
+                tested=True,
+                condition=first,
+                against=second,
+                measure=measure.key,
+            )
+            for first, second in pairs
+        ]
+        for measure in measures
+    ]
+    test = "Welch's t-test over sessions"
+    if groups.by_participant:
+        test = "paired t-test over the participants who had both, or Welch's if none had"
+    caption = (
+        f"Differences, with 95 % confidence intervals and two-sided p ({test}). They are not "
+        "corrected for the number of comparisons."
+    )
+    return Table("differences", ["", *(" − ".join(pair) for pair in pairs)], rows, caption)
+
+
+def session_table(entries: Sequence[Entry], measures: Sequence[Measure]) -> Table:
+    rows = []
+    for index, entry in enumerate(entries, start=1):
+        info = entry.session.info
+        duration = math.nan if entry.blind else recorded_seconds(entry)
+        rows.append(
+            [
+                Cell(entry.name, ending(entry), {"session": entry.name}, link=f"#session-{index}"),
+                Cell(info.participant or NOTHING),
+                Cell(condition_name(entry), info.course or ""),
+                number_cell(duration, 1, "duration"),
+                *(number_cell(value_of(m, entry), m.decimals, m.key) for m in measures),
+            ]
+        )
+    columns = ["Session", "Participant", "Condition, course", "Length (s)"]
+    return Table("by-session", columns + [measure.label for measure in measures], rows)
+
+
+def condition_name(entry: Entry) -> str:
+    settings = entry.session.info.settings
+    if settings is None:
+        return "calibration"
+    return "hidden" if entry.blind else entry.group or settings.condition
+
+
+def ending(entry: Entry) -> str:
+    """Say how a session ended, unless it simply came to its end."""
+    words = _OUTCOMES.get(entry.session.info.outcome, "")
+    return f"{words}; not counted" if entry.interrupted else words

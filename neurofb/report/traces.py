@@ -1,0 +1,95 @@
+"""The figure of one session: arousal, volume and difficulty over time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neurofb.loop.step import TARGET_RANGE
+from neurofb.report import drawing
+from neurofb.report.drawing import Picture
+from neurofb.report.gathering import Entry
+from neurofb.report.measures import RING_MISS, recorded_seconds
+
+_MOST_POINTS = 1500
+_MOST_EVENTS = 200
+
+
+def trace_picture(entry: Entry) -> Picture | None:
+    """Return None for a session that is blind or has no steps."""
+    steps, settings = entry.session.steps, entry.session.info.settings
+    if entry.blind or len(steps["time"]) < 2:
+        return None
+    stride = -(-len(steps["time"]) // _MOST_POINTS)
+    figure = Figure(figsize=(drawing.WIDTH_INCHES, 2.7 if settings else 1.7))
+    # Fixed margins, since a layout engine would double the time that each of many figures takes.
+    inch = 1 / figure.get_figheight()
+    figure.subplots_adjust(left=0.08, right=0.99, top=1 - 0.3 * inch, bottom=0.42 * inch)
+    ratios = [2, 1] if settings else [1]
+    panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    colour = drawing.colour_of(settings.condition if settings else "calibration")
+    time = _thin(steps["time"], stride)
+    if settings:
+        _draw_arousal(panels[0], entry, settings.target, stride, colour)
+    _draw_inputs(panels[-1], steps, stride, colour)
+    invalid = _thin(steps["valid"], stride) < 0.5
+    if invalid.any():
+        panels[0].fill_between(
+            *(time, 0, 0.04),
+            where=invalid,
+            step="mid",
+            transform=panels[0].get_xaxis_transform(),
+            color="black",
+            linewidth=0.5,
+            label="not valid",
+        )
+    _draw_events(panels[0], entry)
+    panels[-1].set(xlabel="Time (s)", xlim=(0, 1.005 * recorded_seconds(entry)))
+    figure.legend(loc="upper center", ncols=8, borderaxespad=0.2, columnspacing=1.2, fontsize=7)
+    return drawing.picture(figure, f"Each point is the mean of {stride} steps." * (stride > 1))
+
+
+def _thin(values: np.ndarray, stride: int) -> np.ndarray:
+    """Average each `stride` values, passing over NaN."""
+    starts = np.arange(0, len(values), stride)
+    counts = np.add.reduceat(np.isfinite(values).astype(int), starts)
+    sums = np.add.reduceat(np.nan_to_num(values), starts)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+
+
+def _draw_arousal(axes: Axes, entry: Entry, target: float, stride: int, colour: str) -> None:
+    steps, truth = entry.session.steps, entry.session.true_arousal
+    decoded = np.where(steps["valid"] == 1, steps["arousal"], np.nan)
+    axes.plot(_thin(steps["time"], stride), _thin(decoded, stride), color=colour, label="decoded")
+    if truth is not None and (n := min(len(truth), len(decoded))):
+        true = (_thin(steps["time"][:n], stride), _thin(truth[:n], stride))
+        axes.plot(*true, color="black", linewidth=0.6, label="true (simulated)")
+    span = (target - TARGET_RANGE, target + TARGET_RANGE)
+    axes.axhspan(*span, color=drawing.LIGHT_GREY, zorder=0, label="target range")
+    low, high = axes.get_ylim()
+    axes.set(ylabel="Arousal (%)", ylim=(min(low, 0), max(high, 100)))
+
+
+def _draw_inputs(axes: Axes, steps: dict[str, np.ndarray], stride: int, colour: str) -> None:
+    time = _thin(steps["time"], stride)
+    volume = _thin(steps["volume"], stride)
+    axes.fill_between(time, volume, color=colour, alpha=0.4, linewidth=0, label="volume")
+    if steps["difficulty_known"].any():
+        difficulty = np.where(steps["difficulty_known"] == 1, steps["difficulty"], np.nan)
+        axes.plot(time, _thin(difficulty, stride), "--", color=drawing.GREY, label="difficulty")
+    axes.set(ylabel="Volume (0–1)", ylim=(0, 1.05))
+
+
+def _draw_events(axes: Axes, entry: Entry) -> None:
+    session = entry.session
+    misses = [event.sample for event in session.events if event.text == RING_MISS]
+    faults = [event.sample for event in session.events if event.kind == "fault"]
+    for label, samples, marker in (("ring missed", misses, "x"), ("fault", faults, "v")):
+        if samples:
+            times = np.array(samples[:_MOST_EVENTS]) / session.info.sfreq
+            axes.plot(
+                *(times, np.full(len(times), 0.97), marker),
+                color="#d55e00",
+                transform=axes.get_xaxis_transform(),
+                clip_on=False,
+                label=label,
+            )
