@@ -18,7 +18,7 @@ def bookkeeping(windows: np.ndarray) -> str | None:
     if not np.isfinite(windows).all():
         return None
     steps = np.diff(windows)
-    rises, falls = np.mean(steps > 0), np.mean(steps < 0)
+    rises, falls = float(np.mean(steps > 0)), float(np.mean(steps < 0))
     if rises > 0.02 and falls < 0.07 * rises and _are_even(steps[steps > 0], falls):
         return "not EEG: it only counts up, like a counter or a clock"
     if 0 < rises + falls < 0.2 and np.unique(windows).size <= _MAX_CODES:

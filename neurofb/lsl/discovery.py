@@ -59,7 +59,7 @@ class StreamSummary:
 
 
 class StreamWatcher:
-    """Keeps looking for streams in the background. Until dropped it holds one of LSL's few ports."""
+    """Looks for streams in the background. Until dropped, it holds one of LSL's few ports."""
 
     def __init__(self) -> None:
         self._resolver = load_pylsl().ContinuousResolver(forget_after=2.5)

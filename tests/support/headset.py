@@ -11,7 +11,7 @@ SITES = ("Fz", "Cz", "Pz", "Oz")
 
 
 def microvolts(seconds, sfreq=256, n_channels=4, seed=0):
-    """Return 1/f noise with alpha, about 12 µV RMS within 2-40 Hz, shape (n_channels, n)."""
+    """Return 1/f noise with alpha, about 8 µV RMS within 2-40 Hz, shape (n_channels, n)."""
     n_samples = round(seconds * sfreq)
     frequencies = np.fft.rfftfreq(n_samples, 1 / sfreq)
     shape = 1 / np.sqrt(1 + frequencies) + 0.6 * np.exp(-((frequencies - 10) ** 2) / 2)
