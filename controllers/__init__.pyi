@@ -1,0 +1,16 @@
+from .certificate import Certificate as Certificate
+from .data import Data as Data
+from .design import Design as Design
+from .errors import DesignError as DesignError
+from .errors import InputError as InputError
+from .excitation import propose_excitation as propose_excitation
+from .fit import Fit as Fit
+from .fit import fit_network as fit_network
+from .laws import Controller as Controller
+from .laws import Trajectory as Trajectory
+from .laws import simulate as simulate
+from .network import Network as Network
+from .representation import closed_loop_representation as closed_loop_representation
+from .representation import open_loop_representation as open_loop_representation
+from .synthesis import synthesize as synthesize
+from .verification import verify as verify

@@ -1,0 +1,124 @@
+"""Censored (Tobit) regression of one node's drive, in which clipped samples count as bounds.
+
+The noise has a density proportional to exp(−|e|^shape): Gaussian at shape 2, and nearly uniform at
+8. With Olsen's parameters, (coefficients, 1) / scale, the negative log-likelihood is convex.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincc, gammaln
+
+from controllers.data import Data
+
+_MAX_ITERATIONS = 100
+_CONVERGED = 1e-12
+# Beyond this exponent the tail probability underflows, and its asymptote takes over.
+_FAR_TAIL = 500.0
+
+
+@dataclass(frozen=True)
+class NodeFit:
+    coefficients: np.ndarray
+    """The node's row of [W B c], shape (k,)."""
+    covariance: np.ndarray
+    """Of the coefficients, from the likelihood's curvature, shape (k, k)."""
+    influence: np.ndarray
+    """What each sample adds to the coefficients, against leaving it out, shape (T, k)."""
+    noise: float
+    """The disturbance's standard deviation."""
+    cost: float
+    """The negative log-likelihood."""
+
+
+def fit_node(
+    data: Data, node: int, *, shape: int = 2, ridge: float = 1e-9, start: NodeFit | None = None
+) -> NodeFit:
+    """Fit W, B and an intercept for one node. `ridge` bounds what the data leave open."""
+    mean, spread = data.p.mean(axis=0), data.p.std(axis=0)
+    spread[spread <= 1e-9 * np.abs(mean)] = 1
+    standardize = np.block([[np.diag(1 / spread), 0 * mean[:, None]], [-mean / spread, 1]])
+    regressors = np.column_stack([data.p, np.ones(data.T)]) @ standardize
+    z = np.clip(data.z[:, node], data.margin, data.s - data.margin) / data.s
+    side = np.where(z > 0.5, 1, -1) * data.E[:, node]
+    likelihood = _Likelihood(np.column_stack([-regressors, z]), side, shape, ridge)
+
+    deviation = float(np.exp((gammaln(3 / shape) - gammaln(1 / shape)) / 2))
+    theta = np.append(np.zeros(len(standardize)), 1.0)
+    if start is not None:
+        theta = np.append(np.linalg.solve(standardize, start.coefficients), data.s)
+        theta *= deviation / start.noise
+    theta = likelihood.minimize(theta)
+
+    cost, slope, curvature = likelihood.terms(theta)
+    inverse = np.linalg.pinv(likelihood.hessian(theta, curvature), hermitian=True)
+    pull = likelihood.rows @ inverse
+    leverage = np.minimum(curvature * np.sum(pull * likelihood.rows, axis=1), 0.99)
+    scores = slope[:, None] * likelihood.rows
+    scores[side == 0, -1] -= 1 / theta[-1]
+    h, scale = theta[:-1] / theta[-1], data.s / theta[-1]
+    jacobian = scale * standardize @ np.column_stack([np.eye(len(h)), -h])
+    return NodeFit(
+        coefficients=data.s * standardize @ h,
+        covariance=jacobian @ inverse @ jacobian.T,
+        influence=-(scores / (1 - leverage[:, None])) @ inverse @ jacobian.T,
+        noise=float(scale * deviation),
+        cost=cost,
+    )
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    rows: np.ndarray
+    """Shape (T, k + 1). `rows @ theta` is each sample's residual, in units of the noise's scale."""
+    side: np.ndarray
+    """Shape (T,): −1 where the drive was clipped at 0, 1 where at s, else 0."""
+    shape: int
+    ridge: float
+
+    @property
+    def count(self) -> int:
+        """The unclipped samples, and one more, which keeps the scale finite if there is none."""
+        return int(np.sum(self.side == 0)) + 1
+
+    def terms(self, theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the cost, and its first and second derivative in each residual."""
+        e, b, clipped = self.rows @ theta, self.shape, self.side != 0
+        cost = e**b + np.log(2) + gammaln(1 + 1 / b)
+        slope, curvature = b * e ** (b - 1), b * (b - 1) * e ** (b - 2)
+        tail = -_log_survival((self.side * e)[clipped], b)
+        hazard = self.side[clipped] * np.exp(np.minimum(tail - cost[clipped], _FAR_TAIL / 2))
+        curvature[clipped] = np.maximum(hazard * (hazard - slope[clipped]), 0)
+        cost[clipped], slope[clipped] = tail, hazard
+        prior = self.ridge * theta @ theta / 2 - self.count * np.log(theta[-1])
+        return float(cost.sum() + prior), slope, curvature
+
+    def hessian(self, theta: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+        hessian = (self.rows.T * curvature) @ self.rows + self.ridge * np.eye(len(theta))
+        hessian[-1, -1] += self.count / theta[-1] ** 2
+        return hessian
+
+    def minimize(self, theta: np.ndarray) -> np.ndarray:
+        """Newton's method, halving any step that does not lower the cost."""
+        cost, slope, curvature = self.terms(theta)
+        for _ in range(_MAX_ITERATIONS):
+            gradient = slope @ self.rows + self.ridge * theta
+            gradient[-1] -= self.count / theta[-1]
+            step = np.linalg.lstsq(self.hessian(theta, curvature), gradient)[0]
+            while gradient @ step > _CONVERGED * len(self.rows):
+                if step[-1] < theta[-1] and (trial := self.terms(theta - step))[0] < cost:
+                    theta, (cost, slope, curvature) = theta - step, trial
+                    break
+                step /= 2
+            else:
+                break
+        return theta
+
+
+def _log_survival(t: np.ndarray, shape: int) -> np.ndarray:
+    """Return the log of the probability that the noise exceeds t."""
+    exponent = t**shape
+    near, far = np.minimum(exponent, _FAR_TAIL), np.maximum(exponent, _FAR_TAIL)
+    tail = gammaincc(1 / shape, near) / 2
+    beyond = (1 / shape - 1) * np.log(far / _FAR_TAIL) - (far - _FAR_TAIL)
+    return np.where(t > 0, np.log(tail) + beyond, np.log1p(-tail))

@@ -1,0 +1,82 @@
+"""A network under a controller while nothing saturates: linear algebra only."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.laws import Controller
+from controllers.network import Network
+
+
+@dataclass(frozen=True)
+class ClosedLoop:
+    """The loop in the state (x, C ξ), for integrated outputs C (p, n) with orthonormal rows."""
+
+    network: Network
+    controller: Controller
+    C: np.ndarray
+
+    @property
+    def K(self) -> np.ndarray:
+        """The input's gain on the state, shape (m, n + p)."""
+        return np.hstack([self.controller.K1, self.controller.K2 @ self.C.T])
+
+    @property
+    def K_r(self) -> np.ndarray:
+        """The input's gain on the reference, shape (m, n)."""
+        return self.controller.K2 if self.controller.law == "feedforward" else -self.controller.K1
+
+    @property
+    def F(self) -> np.ndarray:
+        """The drive's gain on the state, shape (n, n + p)."""
+        return np.hstack([self.network.W, 0 * self.C.T]) + self.network.B @ self.K
+
+    @property
+    def Phi(self) -> np.ndarray:
+        """The transition matrix, shape (n + p, n + p)."""
+        decay = self.network.alpha * np.eye(*self.F.shape)
+        return np.vstack([decay + self.F, np.hstack([self.C, np.eye(len(self.C))])])
+
+    @property
+    def spectral_radius(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.Phi)).max())
+
+    @property
+    def forcing(self) -> np.ndarray:
+        """What (r, 1) adds to the state in each step, shape (n + p, n + 1)."""
+        B, c = self.network.B, self.network.c
+        drive = np.column_stack([B @ self.K_r, B @ self.controller.u0 + c])
+        return np.vstack([drive, np.column_stack([-self.C, np.zeros(len(self.C))])])
+
+    def rest_map(self) -> np.ndarray:
+        """Return the matrix (n + p, n + 1) that takes (r, 1) to the state at rest."""
+        return np.linalg.solve(np.eye(len(self.Phi)) - self.Phi, self.forcing)
+
+    def rest(self, r: np.ndarray) -> np.ndarray:
+        """Return the state (n + p,) at which the loop rests for the reference r (n,)."""
+        return self.rest_map() @ np.append(r, 1)
+
+    def level(self, P: np.ndarray, rho: float, r: np.ndarray) -> float:
+        """Return the largest V = δᵀ P δ, δ = state − rest, with R ≥ ρ and the inputs in limits."""
+        rest = self.rest(r)
+        room = self.network.headroom(rest[: self.network.n]) / self.network.s
+        # Only without integrators may the loop rest on a threshold, to within rounding.
+        if room.min() <= (0 if len(self.C) else -1e-9):
+            return 0.0
+        bounds = [(self.F, self.network.s * room / rho)] if rho > 0 else []
+        if self.controller.input_limits is not None:
+            low, high = self.controller.input_limits
+            u = self.controller.u0 + self.K @ rest + self.K_r @ r
+            bounds.append((self.K, np.minimum(u - low, high - u)))
+        level = np.inf
+        for rows, limit in bounds:
+            # Within V ≤ 1, a row f reaches at most √(f P⁻¹ fᵀ).
+            extent = np.sum(rows * np.linalg.solve(P, rows.T).T, axis=1)
+            level = min(level, np.min(np.maximum(limit, 0) ** 2 / np.maximum(extent, 1e-30)))
+        return float(level)
+
+
+def span_over_box(matrix: np.ndarray, offset: np.ndarray, high: float) -> np.ndarray:
+    """Return the least and greatest (..., 2) of matrix @ x + offset over x in [0, high]."""
+    ends = [np.minimum(matrix, 0).sum(axis=-1), np.maximum(matrix, 0).sum(axis=-1)]
+    return offset[..., None] + high * np.stack(ends, axis=-1)

@@ -1,0 +1,90 @@
+"""Samples of a network, and the paper's data matrices."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from controllers.arrays import check_constants, checked
+from controllers.errors import InputError
+
+# The error of a number saved with six significant digits, relative to the number.
+ROUNDING = 5e-6
+# Both in units of s.
+_SMALLEST_MARGIN = 1e-3
+_LARGEST_OVERSHOOT = 0.1
+
+
+class Data:
+    """T samples x (T, n), u (T, m) and x_next (T, n), from one trajectory or from many.
+
+    `z` (T, n) is x_next − α x, the drive after the threshold. `E` (T, n) marks the entries that
+    count as clipped: those within `margin` of 0 or s, since rounding moves them off the threshold.
+    Taking an unclipped sample for clipped only wastes it, whereas the reverse spoils the fit.
+    """
+
+    def __init__(
+        self, x: ArrayLike, u: ArrayLike, x_next: ArrayLike, *, alpha: float, s: float
+    ) -> None:
+        check_constants(alpha, s)
+        self.alpha, self.s = float(alpha), float(s)
+        self.x = checked("x", x, "T", "n")
+        self.T, self.n = self.x.shape
+        self.u = checked("u", u, self.T, "m")
+        self.m = self.u.shape[1]
+        self.x_next = checked("x_next", x_next, self.T, self.n)
+        if 0 in (self.T, self.n, self.m):
+            raise InputError(
+                f"Data need at least one sample, state and input, but x has shape {self.x.shape} "
+                f"and u has shape {self.u.shape}."
+            )
+        self.z = self.x_next - self.alpha * self.x
+        self.overshoot = float(max(-self.z.min(), self.z.max() - self.s, 0))
+        if self.overshoot > _LARGEST_OVERSHOOT * self.s:
+            raise self.overshoot_error()
+        self.resolution = ROUNDING * float(2 * np.abs(self.x).max() + self.s)
+        self.margin = max(_SMALLEST_MARGIN * self.s, self.resolution, 1.5 * self.overshoot)
+        self.E = (self.z <= self.margin) | (self.z >= self.s - self.margin)
+
+    def overshoot_error(self) -> InputError:
+        """Make the error for the sample that lies furthest outside the thresholds."""
+        distance = np.abs(self.z - self.s / 2)
+        sample, node = np.unravel_index(distance.argmax(), distance.shape)
+        return InputError(
+            f"In this model, next - alpha x lies between 0 and the threshold {self.s:g}, but it is "
+            f"{self.z[sample, node]:.6g} for x{node + 1} in sample {sample + 1} (alpha is "
+            f"{self.alpha:g}). Check alpha, the threshold and the columns. Noise in measuring the "
+            "states has the same effect: the model allows for noise inside the threshold only."
+        )
+
+    @property
+    def p(self) -> np.ndarray:
+        """The state-input pairs, shape (T, n + m)."""
+        return np.hstack([self.x, self.u])
+
+    def Z_i(self, node: int) -> np.ndarray:
+        """Return one node's drive with its clipped samples set to zero, shape (1, T)."""
+        return (self.z[:, node] * ~self.E[:, node])[None]
+
+    def Q_i(self, node: int) -> np.ndarray:
+        """Return the pairs with the samples that clip one node set to zero, shape (T, n + m)."""
+        return self.p * ~self.E[:, [node]]
+
+    @property
+    def Z(self) -> sparse.csr_array:
+        """diag(Z_1, ..., Z_n), shape (n, n T)."""
+        return sparse.block_diag([sparse.coo_array(self.Z_i(i)) for i in range(self.n)], "csr")
+
+    @property
+    def Q(self) -> sparse.csr_array:
+        """diag(Q_1, ..., Q_n), shape (n T, n (n + m))."""
+        return sparse.block_diag([sparse.coo_array(self.Q_i(i)) for i in range(self.n)], "csr")
+
+    def extended(self, x: ArrayLike, u: ArrayLike, x_next: ArrayLike) -> "Data":
+        """Return these samples followed by further ones."""
+        return Data(
+            np.vstack([self.x, checked("x", x, "T", self.n)]),
+            np.vstack([self.u, checked("u", u, "T", self.m)]),
+            np.vstack([self.x_next, checked("x_next", x_next, "T", self.n)]),
+            alpha=self.alpha,
+            s=self.s,
+        )

@@ -1,0 +1,82 @@
+"""The result of a synthesis, and the questions that it can answer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controllers.arrays import checked
+from controllers.certificate import Certificate
+from controllers.closed_loop import ClosedLoop, span_over_box
+from controllers.laws import Controller
+
+
+@dataclass(frozen=True)
+class Design:
+    """Verified gains. In its methods, `reference` (n,) defaults to the certificate's."""
+
+    controller: Controller
+    certificate: Certificate
+    exact_data: bool
+    bootstrap_share: float
+    """The share of resampled networks that the gains regulate too, near their equilibrium."""
+    offset: float
+    """The furthest that a feed-forward law rests from its reference on those networks."""
+
+    @property
+    def _loop(self) -> ClosedLoop:
+        return ClosedLoop(self.certificate.network, self.controller, self.certificate.outputs)
+
+    def _reference(self, reference: ArrayLike | None) -> np.ndarray:
+        if reference is None:
+            return self.certificate.reference
+        return checked("The reference", reference, self.certificate.network.n)
+
+    def equilibrium(self, reference: ArrayLike | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return x* (n,) and ξ* (n,), where the fitted network comes to rest."""
+        x, outputs = np.split(self._loop.rest(self._reference(reference)), [self._loop.network.n])
+        return x, outputs @ self.certificate.outputs
+
+    def level(self, reference: ArrayLike | None = None) -> float:
+        """Return the V up to which convergence is proven; 0 if the reference is not covered."""
+        return self._loop.level(
+            self.certificate.P, self.certificate.rho, self._reference(reference)
+        )
+
+    def lyapunov(
+        self, x: ArrayLike, xi: ArrayLike = 0.0, reference: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Return V (...) at states x (..., n) and summed errors ξ (..., n)."""
+        x_star, xi_star = self.equilibrium(reference)
+        epsilon, e = np.broadcast_arrays(np.asarray(x) - x_star, np.asarray(xi) - xi_star)
+        delta = np.concatenate([epsilon, e @ self.certificate.outputs.T], axis=-1)
+        return np.sum(delta @ self.certificate.P * delta, axis=-1)
+
+    def radius(self, reference: ArrayLike | None = None) -> float:
+        """Return the distance from x* within which every start with ξ = ξ* is covered."""
+        n = self.certificate.network.n
+        largest = np.linalg.eigvalsh(self.certificate.P[:n, :n])[-1]
+        return float(np.sqrt(self.level(reference) / largest))
+
+    def input_range(self, reference: ArrayLike | None = None) -> np.ndarray:
+        """Return each input's least and greatest (m, 2) over all states, with ξ = ξ*.
+
+        An integrator that winds up on the way can ask for more.
+        """
+        r, loop = self._reference(reference), self._loop
+        xi_star = self.equilibrium(r)[1]
+        at_zero = self.controller.u0 + loop.K_r @ r + self.controller.K2 @ xi_star
+        span = span_over_box(self.controller.K1, at_zero, loop.network.x_max)
+        limits = self.controller.input_limits
+        return span if limits is None else np.clip(span, *limits)
+
+    @property
+    def holds_any_reference(self) -> bool:
+        """Whether x* = r for every r, and not only for some or in some outputs."""
+        loop, n = self._loop, self.certificate.network.n
+        return np.allclose(loop.rest_map()[:n], np.eye(n, n + 1), atol=1e-6)
+
+    @property
+    def spectral_radius(self) -> float:
+        """The factor by which the slowest error shrinks in each unsaturated step."""
+        return self._loop.spectral_radius

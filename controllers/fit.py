@@ -1,0 +1,118 @@
+"""The network that the data describe, and others that they cannot tell from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.censored import NodeFit, fit_node
+from controllers.data import ROUNDING, Data
+from controllers.errors import DesignError, InputError
+from controllers.network import Network
+from controllers.richness import check_richness, column_rank
+
+N_RESAMPLES = 400
+_N_BLOCKS = 200
+_SPARE_SAMPLES = 6
+_BOXIER_SHAPES = (4, 8)
+
+
+@dataclass(frozen=True)
+class Fit:
+    network: Network
+    exact: bool
+    """Whether the network reproduces every sample, to the rounding of six digits."""
+    noise: np.ndarray
+    """The standard deviation of each node's disturbance or rounding, shape (n,)."""
+    errors: np.ndarray
+    """How block-bootstrap fits differ in [W B c], shape (N_RESAMPLES, n, n + m + 1).
+
+    For exact data, these are the errors that the rounding could cause.
+    """
+
+
+def fit_network(data: Data) -> Fit:
+    """Fit exact data by least squares on unclipped samples, and others by censored regression."""
+    check_richness(data.p, ~data.E)
+    # A fixed seed, so that the same data always give the same verdict.
+    rng = np.random.default_rng(0)
+    with_intercept = np.column_stack([data.p, np.ones(data.T)])
+    fit = _fit_exactly(data, data.p, rng) or _fit_exactly(data, with_intercept, rng)
+    if fit is None:
+        _check_threshold(data)
+        check_richness(with_intercept, ~data.E)
+        return _fit_with_noise(data, rng)
+    if data.overshoot > data.resolution + fit.noise.max() * 10:
+        raise data.overshoot_error()
+    return fit
+
+
+def _fit_exactly(data: Data, regressors: np.ndarray, rng: np.random.Generator) -> Fit | None:
+    """Return None unless spare samples show that the data are exact."""
+    k = regressors.shape[1]
+    spare = int(np.sum(~data.E)) - data.n * k
+    if spare < 1 or any(column_rank(regressors[kept]) < k for kept in ~data.E.T):
+        return None
+    H, roots = np.zeros((data.n, k)), np.zeros((data.n, k, k))
+    for node, kept in enumerate(~data.E.T):
+        orthogonal, triangular = np.linalg.qr(regressors[kept])
+        roots[node] = np.linalg.inv(triangular)
+        H[node] = roots[node] @ (orthogonal.T @ data.z[kept, node])
+    misfit = np.clip(regressors @ H.T, 0, data.s) - data.z
+    noise = np.sqrt(np.sum(misfit[~data.E] ** 2) / spare)
+    rounding = data.resolution + ROUNDING * np.max(np.abs(regressors).mean(axis=0) @ np.abs(H.T))
+    if noise > rounding or np.abs(misfit).max() > 10 * (data.margin + rounding):
+        return None
+    errors = noise * np.einsum("ijk,rik->rij", roots, rng.normal(size=(N_RESAMPLES, data.n, k)))
+    return _as_fit(data, H, errors, np.full(data.n, noise), exact=True)
+
+
+def _fit_with_noise(data: Data, rng: np.random.Generator) -> Fit:
+    needed, counts = data.n + data.m + _SPARE_SAMPLES, np.sum(~data.E, axis=0)
+    if counts.min() < needed:
+        raise DesignError(
+            f"Unless the data are evidently exact, each node needs {needed} unclipped samples to "
+            f"measure the noise, but node x{counts.argmin() + 1} has {counts.min()}. Record more "
+            "samples, with inputs that keep the drive between the thresholds."
+        )
+    nodes = _fit_likeliest_shape(data)
+    # Each resample is one Newton step from the fit. Blocks keep correlated neighbours together.
+    starts = np.arange(0, data.T, max(1, data.T // _N_BLOCKS))
+    blocks = np.array([np.add.reduceat(node.influence, starts) for node in nodes])
+    draws = rng.multinomial(len(starts), np.full(len(starts), 1 / len(starts)), N_RESAMPLES)
+    errors = np.swapaxes((draws - 1) @ blocks, 0, 1)
+    H = np.array([node.coefficients for node in nodes])
+    return _as_fit(data, H, errors, np.array([node.noise for node in nodes]), exact=False)
+
+
+def _fit_likeliest_shape(data: Data) -> list[NodeFit]:
+    """Leave Gaussian noise only on clear evidence. Bounded noise pins the fit down much better."""
+    nodes = [fit_node(data, i) for i in range(data.n)]
+    evidence = data.n * (data.n + data.m) / 4 + 3
+    for shape in _BOXIER_SHAPES:
+        boxier = [fit_node(data, i, shape=shape, start=node) for i, node in enumerate(nodes)]
+        if sum(old.cost - new.cost for old, new in zip(nodes, boxier, strict=True)) < evidence:
+            break
+        nodes = boxier
+    return nodes
+
+
+def _check_threshold(data: Data) -> None:
+    """With too high an s, clipped samples would pass for unclipped and bend the fit unnoticed."""
+    top = data.z.max()
+    pile = int(np.sum(data.z > top - data.resolution))
+    if top < data.s - data.margin and pile >= max(5, data.z.size / 200):
+        raise InputError(
+            f"The threshold is given as {data.s:g}, but next - alpha x stops at {top:.6g}, where "
+            f"{pile} values lie. That looks like the true threshold: check it and alpha."
+        )
+
+
+def _as_fit(
+    data: Data, H: np.ndarray, errors: np.ndarray, noise: np.ndarray, *, exact: bool
+) -> Fit:
+    """Build the fit from H (n, k) and its errors (N_RESAMPLES, n, k), with or without intercept."""
+    n, m = data.n, data.m
+    H = np.pad(H, [(0, 0), (0, n + m + 1 - H.shape[1])])
+    errors = np.pad(errors, [(0, 0), (0, 0), (0, n + m + 1 - errors.shape[2])])
+    network = Network(H[:, :n], H[:, n:-1], alpha=data.alpha, s=data.s, c=H[:, -1])
+    return Fit(network, exact, noise, errors)

@@ -1,0 +1,113 @@
+"""From a solution of the program to the gains of the paper's laws and their certificate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.certificate import Certificate, reach_of
+from controllers.closed_loop import ClosedLoop
+from controllers.data import Data
+from controllers.laws import Controller
+from controllers.lmi import Program, Solution
+from controllers.modes import Conditions, Loop, vertices
+from controllers.network import Network
+from controllers.operating_point import holding_point, operating_point
+from controllers.request import Request
+
+# Keeps the program well scaled. The certificate's level is worked out from the true room.
+_LEAST_ROOM = 0.01
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that a design needs besides its feedback gain."""
+
+    request: Request
+    network: Network
+    G: np.ndarray
+    """The steering matrix, shape (m, q)."""
+    reference: np.ndarray
+    x: np.ndarray
+    """The equilibrium at `reference`, shape (n,)."""
+    u: np.ndarray
+    """The input that holds it, shape (m,)."""
+
+    @property
+    def loop(self) -> Loop:
+        return Loop(self.network.alpha, self.request.C)
+
+    @property
+    def B_inverse(self) -> np.ndarray:
+        """The inputs (m, n) that come nearest to each wanted change of the drive."""
+        return self.G @ (self.network.B @ self.G).T
+
+    def program(self, conditions: Conditions, rho: float) -> Program:
+        """State the program, with the room that this equilibrium leaves."""
+        network, limits = self.network, self.request.input_limits
+        drive_room = input_room = None
+        if rho > 0:
+            drive_room = np.maximum(network.headroom(self.x), _LEAST_ROOM * network.s)
+            drive_room /= rho * network.x_max
+        if limits is not None:
+            input_room = np.minimum(self.u - limits[0], limits[1] - self.u) / network.x_max
+        return Program(self.loop, rho, vertices(conditions, network.n, rho), drive_room, input_room)
+
+
+def find_setting(request: Request, data: Data, network: Network, G: np.ndarray) -> Setting:
+    """Find the equilibrium. Input directions that G does not steer stay where the data had them."""
+    base, r, limits = data.u.mean(axis=0), request.reference, request.input_limits
+    if request.law == "feedforward" and r is not None:
+        return Setting(request, network, G, r, *holding_point(network, G, base, r, limits))
+    x, u = operating_point(network, G, base, C=request.C, reference=r, input_limits=limits)
+    return Setting(request, network, G, x if r is None else r, x, u)
+
+
+def certified_gains(
+    setting: Setting, solution: Solution, conditions: Conditions, rho: float
+) -> tuple[Controller, Certificate]:
+    """Return the gains and their certificate, both still to be verified."""
+    network, loop, r = setting.network, setting.loop, setting.reference
+    P, K = solution.P, solution.K
+    if rho == 0 and loop.p:
+        P, K = _polished(setting, solution)
+    controller = _controller(setting, K @ loop.T)
+    lyapunov = loop.T.T @ np.linalg.inv(P) @ loop.T
+    lyapunov = (lyapunov + lyapunov.T) / 2
+    multiplier = np.diag(solution.M)
+    return controller, Certificate(
+        reach=reach_of(rho, limited=controller.input_limits is not None),
+        conditions=conditions,
+        rho=rho,
+        gamma=solution.gamma,
+        P=lyapunov,
+        multiplier=np.divide(1, multiplier, out=0 * multiplier, where=multiplier > 0),
+        outputs=loop.C,
+        network=network,
+        reference=r,
+        level=ClosedLoop(network, controller, loop.C).level(lyapunov, rho, r),
+    )
+
+
+def _polished(setting: Setting, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """Meet the two equalities of a global integral design to rounding, as the solver does not."""
+    n, P, K = setting.network.n, solution.P.copy(), solution.K.copy()
+    P[:n, n:], P[n:, :n] = 0, 0
+    wanted = -solution.M @ setting.loop.C.T @ np.linalg.inv(P[n:, n:])
+    K[:, n:] += setting.B_inverse @ (wanted - setting.network.B @ K[:, n:])
+    return P, K
+
+
+def _controller(setting: Setting, K: np.ndarray) -> Controller:
+    """Complete the feedback gain K (m, n + p) on (ε, C e)."""
+    network, request, r = setting.network, setting.request, setting.reference
+    K1, on_outputs = np.hsplit(K, [network.n])
+    if request.law == "integral":
+        # With this u0 the integrator rests at zero, which is where a user starts it.
+        K2, u0 = on_outputs @ request.C, setting.u - K1 @ (setting.x - r)
+    else:
+        holding = setting.B_inverse @ ((1 - network.alpha) * np.eye(network.n) - network.W)
+        K2, u0 = holding - K1, setting.u - holding @ r
+        if not network.c.any() and request.input_limits is None:
+            # All that is left in u0 has no effect, so this is the paper's law to the letter.
+            u0 = np.zeros(network.m)
+    return Controller(request.law, K1, K2, u0, request.input_limits)

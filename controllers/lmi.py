@@ -1,0 +1,131 @@
+"""The semidefinite program: maximise γ over P = P̄ and ZS = F P̄, in the symbols of `modes`."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from scipy.linalg import block_diag, orth
+
+from controllers.modes import Loop
+from controllers.solver import solve
+
+# The paper asks only for ⪰ 0 in saturated modes. A share of γ leaves room for the check in NumPy.
+_MARGIN = 0.01
+# Below this, γ is the solver's way of saying zero.
+_ZERO = 1e-6
+_UNITS_PER_RANGE = 10
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    P: cp.Expression
+    """The inverse of the Lyapunov matrix, shape (n + p, n + p)."""
+    ZS: cp.Expression
+    """F P, shape (n, n + p)."""
+    Y: cp.Expression
+    """K P, for the feedback u = K η, shape (m, n + p)."""
+    ties: tuple[cp.Constraint, ...] = ()
+
+
+@dataclass(frozen=True)
+class Program:
+    """Find gains that hold for every R in [ρ, 1]ⁿ."""
+
+    loop: Loop
+    rho: float
+    vertices: np.ndarray
+    """Diagonals of the modes to impose, shape (n_vertices, n). If none, the sector condition."""
+    drive_room: np.ndarray | None = None
+    """How far each drive may move before R < ρ, in units of the states' range, shape (n,)."""
+    input_room: np.ndarray | None = None
+    """How far each input may move before it meets a limit, in the same units, shape (m,)."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    gamma: float
+    P: np.ndarray
+    K: np.ndarray
+    M: np.ndarray
+    """The diagonal multiplier, shape (n, n)."""
+
+
+def maximize_gamma(program: Program, unknowns: Unknowns) -> Solution | None:
+    """Return the solver's answer, which is yet to be verified, or None if it has none."""
+    loop, P, ZS = program.loop, unknowns.P, unknowns.ZS
+    gamma, multipliers = cp.Variable(), cp.Variable(loop.n, nonneg=True)
+    constraints = [
+        mode_lmi(loop, P, ZS, np.eye(loop.n)) >> gamma * np.eye(2 * P.shape[0]),
+        *_under_saturation(program, unknowns, cp.diag(multipliers), _MARGIN * gamma),
+        *_within_room(program, unknowns),
+        *unknowns.ties,
+    ]
+    if not solve(cp.Problem(cp.Maximize(gamma), constraints)) or gamma.value < _ZERO:
+        return None
+    P_value = np.asarray(P.value)
+    return Solution(
+        gamma=float(gamma.value / np.linalg.norm(P_value, 2)),
+        P=P_value,
+        K=np.asarray(unknowns.Y.value) @ np.linalg.pinv(P_value),
+        M=np.diag(np.zeros(loop.n) if multipliers.value is None else multipliers.value),
+    )
+
+
+def _under_saturation(
+    program: Program, unknowns: Unknowns, M: cp.Expression, margin: cp.Expression
+) -> list[cp.Constraint]:
+    loop, P, ZS, n = program.loop, unknowns.P, unknowns.ZS, program.loop.n
+    if program.rho == 1:
+        return []
+    modes = [np.diag(vertex) for vertex in program.vertices]
+    lmis = [mode_lmi(loop, P, ZS, R) for R in modes] or [sector_lmi(loop, P, ZS, M, program.rho)]
+    equalities = []
+    if program.rho == 0 and loop.p:
+        # Saturated nodes leave eigenvalues at 1, so these LMIs have no interior. They force two
+        # equalities, under which the rows of idle integrators repeat others. The rest is strict.
+        equalities = [P[:n, n:] == 0, ZS[:, n:] == -M @ loop.C.T]
+        moving = [orth(loop.C @ R) for R in modes] or [np.empty((loop.p, 0))]
+        rest = np.eye(lmis[0].shape[0] - n - loop.p)
+        kept = [block_diag(np.eye(n), integrators, rest) for integrators in moving]
+        lmis = [rows.T @ lmi @ rows for lmi, rows in zip(lmis, kept, strict=True)]
+    return equalities + [lmi >> margin * np.eye(lmi.shape[0]) for lmi in lmis]
+
+
+def _within_room(program: Program, unknowns: Unknowns) -> list[cp.Constraint]:
+    """Fix the scale of P: as in the paper or, if there are bounds, as the certified ellipsoid.
+
+    Since P ⪰ γ I, a larger γ then means a larger region as well as a faster fall.
+    """
+    P, size = unknowns.P, unknowns.P.shape[0]
+    bounds = [(unknowns.ZS, program.drive_room), (unknowns.Y, program.input_room)]
+    scaled = [np.diag(1 / room) @ rows for rows, room in bounds if room is not None]
+    if not scaled:
+        return [P << np.eye(size)]
+    # The ellipsoid is counted in tenths of the range, which keeps γ clear of the solver's tolerance.
+    X = cp.vstack(scaled) / _UNITS_PER_RANGE
+    extent = cp.Variable((X.shape[0],) * 2, symmetric=True)
+    return [
+        P << _UNITS_PER_RANGE**2 * np.eye(size),
+        cp.bmat([[P, X.T], [X, extent]]) >> 0,
+        cp.diag(extent) <= 1,
+    ]
+
+
+def mode_lmi(loop: Loop, P: cp.Expression, ZS: cp.Expression, R: np.ndarray) -> cp.Expression:
+    """Return the matrix that is positive definite if ηᵀ P⁻¹ η falls in mode R."""
+    step = loop.A @ P + loop.E @ R @ ZS
+    return cp.bmat([[P, step.T],
+                    [step, P]])  # fmt: skip
+
+
+def sector_lmi(
+    loop: Loop, P: cp.Expression, ZS: cp.Expression, M: cp.Expression, rho: float
+) -> cp.Expression:
+    """Return the matrix that is positive definite if ηᵀ P⁻¹ η falls for every R in [ρ, 1]ⁿ.
+
+    Write R v = ρ v + (1 − ρ) ψ. Then ψᵀ M⁻¹ (v − ψ) ≥ 0 for diagonal M: the S-procedure applies.
+    """
+    step, EM = loop.A @ P + rho * loop.E @ ZS, (1 - rho) * loop.E @ M
+    return cp.bmat([[P,    -ZS.T, step.T],
+                    [-ZS,  2 * M, EM.T],
+                    [step, EM,    P]])  # fmt: skip

@@ -1,0 +1,150 @@
+"""From data to verified gains, or to the reason why there are none."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controllers.certificate import Certificate, reach_of
+from controllers.data import Data
+from controllers.design import Design
+from controllers.errors import DesignError
+from controllers.fit import Fit, fit_network
+from controllers.forms import Form, solve_literal, solve_reduced
+from controllers.gains import Setting, certified_gains, find_setting
+from controllers.laws import Controller, Law
+from controllers.modes import Conditions
+from controllers.reach import Reach
+from controllers.request import Request, checked_outputs, checked_reference
+from controllers.robustness import try_on_resamples
+from controllers.steering import steering_matrix
+from controllers.verification import verify
+
+_RHOS = (0.0, 0.5, 0.75, 1.0)
+# Up to here, all modes are cheap enough to try by default where the sector condition fails.
+_FEW_NODES = 5
+
+
+def synthesize(
+    data: Data,
+    law: Law = "integral",
+    *,
+    reference: ArrayLike | None = None,
+    outputs: ArrayLike | None = None,
+    conditions: Conditions | None = None,
+    reach: Reach | None = None,
+    form: Form = "reduced",
+    input_limits: tuple[float, float] | None = None,
+    confidence: float = 0.95,
+) -> Design:
+    """Design a controller with the strongest certificate to be had, or raise DesignError.
+
+    Parameters
+    ----------
+    reference : (n,)
+        The state to regulate to. Without it the gains serve every reference that can be held.
+    outputs : (p, n)
+        Integrate only the errors `outputs @ (x - r)`, where p is at most the rank of B.
+    conditions, reach
+        Use only this set of conditions; accept only a certificate of this reach.
+    form
+        "literal" solves the paper's program, which grows with the data and needs them exact.
+    input_limits
+        The controller clips every input to these, and the certified region keeps within them.
+    confidence
+        The share of bootstrap networks that the gains must regulate too.
+    """
+    r, C = checked_reference(reference, law, data), checked_outputs(outputs, law, data.n)
+    request = Request(law, r, C, conditions, reach, form, input_limits, confidence)
+    request.check(data)
+    _check_rank(request, data.m, f"there are only m = {data.m} inputs, so its rank is at most that")
+    fit = fit_network(data)
+    if form == "literal" and not fit.exact:
+        raise DesignError(
+            "The literal form needs exact data: on these it would fit the noise. Use the reduced."
+        )
+    setting = find_setting(request, data, fit.network, _steering(request, data, fit))
+    controller, certificate = _strongest(data, setting)
+    any_reference = r is None or (certificate.reach == "global" and setting.G.shape[1] == data.n)
+    share, offset = try_on_resamples(
+        fit, controller, C, setting.reference, any_reference=any_reference
+    )
+    if share < confidence:
+        raise DesignError(
+            f"The data leave the network too uncertain. The gains regulate the fitted network, but "
+            f"only {share:.0%} of its bootstrap resamples, and {confidence:.0%} are needed. Record "
+            "more samples, with larger inputs where they act weakly, as the next excitation "
+            "proposes."
+        )
+    return Design(controller, certificate, fit.exact, share, offset)
+
+
+def _steering(request: Request, data: Data, fit: Fit) -> np.ndarray:
+    G = steering_matrix(data, fit, request.confidence)
+    rank = G.shape[1]
+    if fit.exact:
+        _check_rank(request, rank, f"the data show that its rank is {rank}")
+    else:
+        finding = (
+            f"only rank {rank} stands out from the noise in these data. Larger inputs where they "
+            "act weakly, as the next excitation proposes, may show more"
+        )
+        _check_rank(request, rank, finding)
+    return G
+
+
+def _check_rank(request: Request, rank: int, finding: str) -> None:
+    """Each quantity to be held at will takes one independent input."""
+    p, n = request.C.shape
+    remedy = f"Integrate at most {rank} chosen output{'s' * (rank > 1)}"
+    if request.law == "integral":
+        needed, aim = p, f"Integrating {p} error{'s' * (p > 1)}"
+    elif request.reference is None:
+        needed, aim = n, f"Feed-forward to any reference of {n} states"
+        remedy += ", or name one reference that is an equilibrium"
+    else:
+        needed, aim = 1, "Feedback"
+    if rank < needed:
+        remedy = remedy if rank else "Check that the inputs reach the network"
+        raise DesignError(
+            f"{aim} needs an input matrix B of rank {needed}, but {finding}. {remedy}."
+        )
+
+
+def _strongest(data: Data, setting: Setting) -> tuple[Controller, Certificate]:
+    request = setting.request
+    reason = "The LMIs have no solution."
+    for conditions, rho in _attempts(request, data.n):
+        program = setting.program(conditions, rho)
+        if request.form == "literal":
+            solution = solve_literal(program, data)
+        else:
+            solution = solve_reduced(program, setting.network, setting.G)
+        if solution is None:
+            continue
+        controller, certificate = certified_gains(setting, solution, conditions, rho)
+        try:
+            verify(controller, certificate)
+        except DesignError as error:
+            reason = str(error)
+        else:
+            return controller, certificate
+    if request.reach in ("global", "regional"):
+        raise DesignError(f"No {request.reach} certificate was found. {reason} Ask for less reach.")
+    raise DesignError(
+        f"No gains could be certified, not even locally. {reason} Check that the inputs act on "
+        "every unstable mode, and can shift each regulated output for good."
+    )
+
+
+def _attempts(request: Request, n: int) -> list[tuple[Conditions, float]]:
+    """List the conditions to try and their ρ, strongest first."""
+    attempts: list[tuple[Conditions, float]] = [
+        (request.conditions or "sector", rho) for rho in _RHOS
+    ]
+    if request.conditions is None and n <= _FEW_NODES:
+        attempts.insert(1, ("all-modes", 0.0))
+    limited = request.input_limits is not None
+    return [
+        (conditions, rho)
+        for conditions, rho in attempts
+        if request.reach in (None, reach_of(rho, limited=limited))
+    ]

@@ -1,0 +1,67 @@
+"""neurofb synthesize"""
+
+import argparse
+from pathlib import Path
+
+
+def numbers(text: str) -> list[float]:
+    return [float(cell) for cell in text.split(",")]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The network is x(t+1) = alpha x + [W x + B u], clipped to [0, threshold]."
+    add = parser.add_argument
+    add("data", type=Path, metavar="DATA.csv", help="columns x1..xn, u1..um, next1..nextn")
+    add("--alpha", type=float, required=True, metavar="A", help="the decay rate, between 0 and 1")
+    add("--threshold", type=float, required=True, metavar="S", help="the upper threshold s")
+    add("--controller", choices=("integral", "feedforward"), required=True)
+    add("--out", type=Path, required=True, metavar="GAINS.json", help="a new file for the gains")
+    add("--propose", type=Path, metavar="NEXT.csv", help="also write the samples to take next")
+
+    add = parser.add_argument_group("what to regulate").add_argument
+    add("--reference", type=numbers, metavar="R1,R2,...", help="default: every admissible one")
+    add(
+        "--output",
+        action="append",
+        metavar="xK|W1,W2,...",
+        help="integrate this state or weighted sum, and not all states; may repeat",
+    )
+    add("--input-limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="clip every input")
+
+    add = parser.add_argument_group("how to certify").add_argument
+    add("--conditions", choices=("all-modes", "n+1", "sector"), help="default: what proves most")
+    add("--reach", choices=("global", "regional", "local"), help="default: the furthest possible")
+    add(
+        "--form",
+        choices=("reduced", "literal"),
+        default="reduced",
+        help="literal is the paper's program, which grows with the data (default: reduced)",
+    )
+    add(
+        "--confidence",
+        type=float,
+        default=0.95,
+        metavar="SHARE",
+        help="the share of bootstrap fits that the gains must regulate too (default: 0.95)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from neurofb.synthesis.command import synthesize_file
+
+    lines = synthesize_file(
+        args.data,
+        args.out,
+        alpha=args.alpha,
+        s=args.threshold,
+        outputs=args.output,
+        proposal=args.propose,
+        law=args.controller,
+        reference=args.reference,
+        conditions=args.conditions,
+        reach=args.reach,
+        form=args.form,
+        input_limits=args.input_limits and tuple(args.input_limits),
+        confidence=args.confidence,
+    )
+    print(*lines, sep="\n")
