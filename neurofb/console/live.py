@@ -4,12 +4,12 @@ import time
 
 from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QKeySequence
-from PyQt5.QtWidgets import QBoxLayout, QComboBox, QPushButton, QShortcut, QWidget
+from PyQt5.QtWidgets import QBoxLayout, QPushButton, QShortcut, QWidget
 
-from neurofb.console.plots import ArousalPlot, EegPlot, VolumePlot
+from neurofb.console.plots import ArousalPlot, EegPanel, VolumePlot
 from neurofb.console.state_grid import StateGrid
 from neurofb.console.status import Health, Notices, ProgressStrip
-from neurofb.console.traces import EEG_BAND, EegTrace, History
+from neurofb.console.traces import EegTrace, History
 from neurofb.console.widgets import Line, Text, card, column, row
 from neurofb.display import ORANGE, PURPLE
 from neurofb.loop.step import TARGET_RANGE
@@ -21,7 +21,6 @@ _FRAME_MILLISECONDS = 125
 # The 90 s plots move by a pixel or two in this many frames.
 _FRAMES_PER_TREND = 3
 _SILENT_SECONDS = 3.0
-_LANE_MICROVOLTS = (25, 50, 100, 200, 500, 2000)
 
 
 class LiveView(QWidget):
@@ -35,21 +34,15 @@ class LiveView(QWidget):
         self.mute = self._control("Mute (M)", "mute", "M")
         self.mute.setCheckable(True)
         self.mute.toggled.connect(self._toggle_mute)
-        self.stop = self._control("Stop (Esc)", "stop", "Esc")
-        self.stop.clicked.connect(lambda: self.commanded.emit("stop"))
+        self.stop = self._control("", "stop", "Esc")
+        self.stop.clicked.connect(self._stop)
         self.progress, self.health, self.notices = ProgressStrip(), Health(), Notices()
-        self.eeg, self.state = EegPlot(), StateGrid()
+        self.eeg, self.state = EegPanel(), StateGrid()
         self.arousal, self.volume = ArousalPlot(), VolumePlot()
         self.arousal_now, self.target = Text(role="heading"), Text(role="faint")
         self.volume_now, self.difficulty_now = Text(role="heading"), Text()
         self.volume_now.setStyleSheet(f"color: {ORANGE}")
         self.difficulty_now.setStyleSheet(f"color: {PURPLE}")
-        self._lane = QComboBox()
-        for microvolts in _LANE_MICROVOLTS:
-            self._lane.addItem(f"{microvolts} µV between lines", microvolts)
-        self._lane.setCurrentIndex(_LANE_MICROVOLTS.index(100))
-        # With the focus it would take the M key for itself.
-        self._lane.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setLayout(self._arrange())
         self._frame: Frame | None = None
         self.begin("Starting")
@@ -63,6 +56,7 @@ class LiveView(QWidget):
         self.subtitle.clear()
         self.notices.clear()
         self.mute.setChecked(False)
+        self.stop.setText("Stop (Esc)")
         self.progress.draw(Progress("Waiting for the EEG…", "", 0.0, None))
 
     def tell(self, message: Message) -> None:
@@ -78,6 +72,8 @@ class LiveView(QWidget):
                 self._history.append(message)
             case Progress():
                 self.progress.draw(message)
+                if self._frame is not None and message.elapsed == 0:
+                    self._pause()
             case Notice():
                 self.notices.add(message)
 
@@ -88,8 +84,7 @@ class LiveView(QWidget):
             self.health.link.say(f"No step for {silence:.0f} s", "warning")
         elif self._fresh or everything:
             frame, opened = self._frame, self._opened
-            lane = self._lane.currentData()
-            self.eeg.draw(self._trace, opened.shown_channels, frame.bad_channels, lane)
+            self.eeg.draw(self._trace, opened.shown_channels, frame.bad_channels)
             if everything or self._n_drawn % _FRAMES_PER_TREND == 0:
                 self._draw_trends(frame)
             self._n_drawn += 1
@@ -110,7 +105,7 @@ class LiveView(QWidget):
             facts.append(f"condition: {opened.condition or 'hidden'}")
             self.target.setText(f"target {opened.target:.0f} ± {TARGET_RANGE:g} %")
         self.subtitle.setText("  ·  ".join(facts))
-        self.eeg.blank()
+        self.eeg.plot.blank()
         self.arousal.blank(opened.target)
         self.volume.blank()
         self.health.blank()
@@ -118,6 +113,13 @@ class LiveView(QWidget):
         self.arousal.cover("")
         self.volume.cover("")
         self.state.draw(None, None, "")
+
+    def _pause(self) -> None:
+        """A recording has ended and something else has begun, such as a rest. Its trends stay."""
+        self.draw(everything=True)
+        self._frame = None
+        self.eeg.plot.blank()
+        self.health.blank()
 
     def _draw_trends(self, frame: Frame) -> None:
         steps = self._history.columns()
@@ -137,6 +139,10 @@ class LiveView(QWidget):
         self.volume_now.setText("― Volume" + _percent(volume, 100))
         self.difficulty_now.setText("- - Task difficulty" + _percent(difficulty, 100))
 
+    def _stop(self) -> None:
+        self.stop.setText("Stopping…")
+        self.commanded.emit("stop")
+
     def _toggle_mute(self, muted: bool) -> None:
         self.mute.setText("Unmute (M)" if muted else "Mute (M)")
         self.commanded.emit("mute" if muted else "unmute")
@@ -154,8 +160,6 @@ class LiveView(QWidget):
     def _arrange(self) -> QBoxLayout:
         names = column(self.title, self.subtitle)
         names.setSpacing(0)
-        band = Text("{:g}–{:g} Hz".format(*EEG_BAND), "faint")
-        eeg = card(row(Text("EEG", "heading"), band, None, self._lane), self.eeg)
         marks = Text("ticks below: artifact or gap", "faint")
         reference = Text("white marks: the reference, at the target arousal", "faint")
         state = card(row(Text("State", "heading"), None, reference), self.state)
@@ -167,7 +171,7 @@ class LiveView(QWidget):
         return column(
             row(names, self.mute, self.stop, stretch=(1, 0, 0)),
             self.progress,
-            row(column(eeg, state, stretch=(7, 3)), trends, stretch=(1, 1)),
+            row(column(self.eeg, state, stretch=(7, 3)), trends, stretch=(1, 1)),
             self.health,
             self.notices,
             stretch=(0, 0, 1, 0, 0),

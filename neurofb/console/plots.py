@@ -6,12 +6,16 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter
+from PyQt5.QtWidgets import QComboBox, QWidget
 
-from neurofb.console.traces import EEG_SECONDS, HISTORY_SECONDS, EegTrace
+from neurofb.console.traces import EEG_BAND, EEG_SECONDS, HISTORY_SECONDS, EegTrace
+from neurofb.console.widgets import Text, card, column, row
 from neurofb.display import BLUE, FAINT, GREEN, LINE, ORANGE, PANEL, PURPLE, TEXT, YELLOW
 from neurofb.loop.step import TARGET_RANGE
 
 _LABEL_LENGTH = 9
+_LANE_MICROVOLTS = (25, 50, 100, 200, 500, 2000)
+_ALL = slice(None)
 
 
 class _Plot(pg.PlotWidget):
@@ -63,16 +67,20 @@ class EegPlot(_Plot):
         self._good, self._bad = self._curve(BLUE), self._curve(FAINT)
         self._labels: list[str] = []
 
-    def draw(self, trace: EegTrace, names: Sequence[str], bad: Sequence[str], lane: float) -> None:
-        """Draw with `lane` microvolts from one channel's zero to the next."""
+    def draw(
+        self, times: np.ndarray, lanes: np.ndarray, names: Sequence[str], bad: Sequence[str]
+    ) -> None:
+        """Draw `lanes`, shape (n_channels, n_times), in units of the distance between two."""
+        self.cover("")
         is_bad = np.array([name in bad for name in names], dtype=bool)
         self._label([_lane_label(name, name in bad) for name in names])
-        heights = np.clip(trace.microvolts / lane, -1, 1) - np.arange(len(names))[:, None]
+        heights = np.clip(lanes, -1, 1) - np.arange(len(names))[:, None]
         heights[:, 0] = np.nan  # Lifts the pen between lanes.
-        for curve, lanes in ((self._good, heights[~is_bad]), (self._bad, heights[is_bad])):
-            curve.setData(np.tile(trace.times, len(lanes)), lanes.ravel())
+        for curve, rows in ((self._good, heights[~is_bad]), (self._bad, heights[is_bad])):
+            curve.setData(np.tile(times, len(rows)), rows.ravel())
 
     def blank(self) -> None:
+        self.cover("No live EEG at the moment")
         self._label([])
         self._good.clear()
         self._bad.clear()
@@ -82,6 +90,30 @@ class EegPlot(_Plot):
             self._labels = labels
             self.setYRange(0.3 - len(labels), 0.7, padding=0)
             self.getAxis("left").setTicks([[(-lane, text) for lane, text in enumerate(labels)]])
+
+
+class EegPanel(QWidget):
+    """The EEG with its heading and the choice of its scale."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot = EegPlot()
+        self._scale = QComboBox()
+        for microvolts in _LANE_MICROVOLTS:
+            self._scale.addItem(f"{microvolts} µV between lines", microvolts)
+        self._scale.setCurrentIndex(_LANE_MICROVOLTS.index(100))
+        # With the focus it would take the M key for itself.
+        self._scale.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        band = Text("{:g}–{:g} Hz".format(*EEG_BAND), "faint")
+        self.setLayout(
+            column(card(row(Text("EEG", "heading"), band, None, self._scale), self.plot))
+        )
+
+    def draw(
+        self, trace: EegTrace, names: Sequence[str], bad: Sequence[str], rows: slice = _ALL
+    ) -> None:
+        lanes = trace.microvolts[rows] / self._scale.currentData()
+        self.plot.draw(trace.times, lanes, names[rows], bad)
 
 
 def _lane_label(name: str, bad: bool) -> str:

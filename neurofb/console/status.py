@@ -3,11 +3,11 @@
 import time
 
 import numpy as np
-from PyQt5.QtGui import QColor, QTextCharFormat
+from PyQt5.QtGui import QColor, QTextCharFormat, QTextCursor, QTextDocumentFragment
 from PyQt5.QtWidgets import QPlainTextEdit, QProgressBar, QWidget
 
-from neurofb.console.widgets import SIGNS, Line, Text, card, column, row
-from neurofb.display import FAINT, ORANGE, YELLOW
+from neurofb.console.widgets import COLOURS, SIGNS, Line, Text, card, column, row
+from neurofb.display import FAINT
 from neurofb.session.messages import Frame, Notice, Progress
 
 _RECENT_SECONDS = 30
@@ -32,7 +32,7 @@ class ProgressStrip(QWidget):
 
     def draw(self, progress: Progress) -> None:
         self.label.setText(progress.label)
-        self.instruction.setText(progress.instruction)
+        self.instruction.setText(progress.instruction[:1].upper() + progress.instruction[1:])
         self.instruction.setVisible(bool(progress.instruction))
         elapsed, total = progress.elapsed, progress.total
         if total:
@@ -101,8 +101,14 @@ class Notices(QPlainTextEdit):
 
     def add(self, notice: Notice) -> None:
         look = QTextCharFormat()
-        look.setForeground(QColor({"warning": YELLOW, "fault": ORANGE}.get(notice.level, FAINT)))
-        self.moveCursor(self.textCursor().End)
+        look.setForeground(QColor(COLOURS.get(notice.level, FAINT)))
+        self.moveCursor(QTextCursor.End)
         self.setCurrentCharFormat(look)
         sign = SIGNS.get(notice.level, "·")
         self.appendPlainText(f"{time.strftime('%H:%M:%S')}  {sign} {notice.text}")
+
+    def continue_from(self, other: QPlainTextEdit) -> None:
+        """Show what `other` holds, or nothing at all if it is empty."""
+        self.clear()
+        self.textCursor().insertFragment(QTextDocumentFragment(other.document()))
+        self.setVisible(bool(self.toPlainText()))

@@ -25,6 +25,7 @@ Part = QWidget | QLayout | None
 
 # A state is never told by colour alone.
 SIGNS = {"good": "✓", "warning": "▲", "fault": "✕"}
+COLOURS = {"good": display.BLUE, "warning": display.YELLOW, "fault": display.ORANGE}
 
 
 class Window(QWidget):

@@ -2,6 +2,9 @@ import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel
 
+from neurofb.console.visit import Visit
+from neurofb.console.window import Console
+from neurofb.display import start_application
 from neurofb.session.messages import Frame, Opened
 
 ODD = "<b>=1+1/../x"
@@ -50,3 +53,45 @@ def show(qtbot, window):
     window.activateWindow()
     qtbot.waitUntil(window.isActiveWindow)
     return window
+
+
+class Operator:
+    """Works the console as a person does: only what is shown and enabled can be pressed."""
+
+    def __init__(self, qtbot, root):
+        start_application()
+        self.qtbot = qtbot
+        self.console = show(qtbot, Console(Visit(root=root)))
+        self.visit = self.console.visit
+
+    def wait(self, condition, seconds=60):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=1000 * seconds)
+
+    def press(self, button):
+        self.wait(lambda: button.isVisible() and button.isEnabled())
+        self.qtbot.mouseClick(button, Qt.LeftButton)
+
+    def pick(self, entries, text):
+        (item,) = entries.findItems(text, Qt.MatchContains)
+        place = entries.visualItemRect(item).center()
+        self.qtbot.mouseClick(entries.viewport(), Qt.LeftButton, pos=place)
+
+    def turn_to(self, name):
+        self.pick(self.console.steps, name)
+        return self.console.page
+
+    def finish(self, seconds=60):
+        """Wait for the page's work, which must not fail."""
+        page = self.console.page
+        self.wait(lambda: not page.busy, seconds)
+        assert page.status.property("role") != "fault", page.status.text()
+
+    def sees(self, text):
+        return text in texts(self.console)
+
+    def seat(self, code, stream):
+        self.qtbot.keyClicks(self.turn_to("Participant").code, code)
+        page = self.turn_to("Equipment")
+        self.wait(lambda: not page.busy)
+        self.pick(page.streams, stream)
+        return page

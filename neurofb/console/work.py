@@ -1,0 +1,246 @@
+"""What the console has done in a worker process.
+
+Each function takes the visit and the operator first, and returns plain values. The imports are
+inside, so that the window loads none of them and each job only its own.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from neurofb.audio.levels import DEFAULT_LOUDNESS_DB
+from neurofb.console.visit import VIRTUAL_SUBJECT, Visit
+from neurofb.errors import FaultError, InputError
+from neurofb.session.messages import Notice
+
+if TYPE_CHECKING:
+    from calibration.profile import Profile
+    from neurofb.console.worker import RemoteOperator
+    from neurofb.study import Study
+
+
+@dataclass(frozen=True)
+class ProfileSummary:
+    path: Path
+    findings: list[tuple[str, str]]
+    has_gains: bool
+    loudness_db: float
+    best_target: float | None
+
+
+@dataclass(frozen=True)
+class Recording:
+    folder: Path
+    description: str
+    blind: bool = False
+
+
+def find_streams(visit: Visit, operator: RemoteOperator) -> list[tuple[str, str]]:
+    """Return (SOURCE, description) of each stream that may be EEG, the likeliest first."""
+    from neurofb.lsl.discovery import list_streams, source_spec
+
+    streams = list_streams()
+    usable = [stream for role in ("eeg", "signal") for stream in streams if stream.role == role]
+    return [(source_spec(stream, streams), f"{stream} on {stream.host}") for stream in usable]
+
+
+def find_devices(visit: Visit, operator: RemoteOperator) -> list[str]:
+    """Return the names of the sound devices, the default first."""
+    from neurofb.audio.devices import list_devices
+
+    return [device.name for device in sorted(list_devices(), key=lambda d: not d.is_default)]
+
+
+def watch_electrodes(visit: Visit, operator: RemoteOperator) -> None:
+    """Tell the source's info, then its samples as they come and a CheckResult every few seconds."""
+    from neurofb.check import measure
+    from neurofb.console.tap import Tap
+    from neurofb.sources.opening import open_source
+
+    with contextlib.closing(open_source(visit.source, visit.setup.overrides)) as source:
+        operator.tell(source.info)
+        tap = Tap(source, operator)
+        while not tap.stopped:
+            operator.tell(measure(tap, seconds=3 if source.info.live else 5))
+            if not source.info.live:
+                return
+
+
+def play_heartbeat(visit: Visit, operator: RemoteOperator, loudness_db: float) -> None:
+    """Play at full volume until stopped. A number as a command is a new loudness."""
+    from neurofb.audio.speaker import Speaker
+
+    with Speaker(visit.setup.device, loudness_db) as speaker:
+        operator.tell(loudness_db)
+        while "stop" not in (commands := operator.commands()):
+            if speaker.fault:
+                raise FaultError(speaker.fault)
+            for level in commands:
+                speaker.set_loudness(level)
+                operator.tell(level)
+            speaker.set_volume(1.0)
+            time.sleep(0.05)
+
+
+def calibrate(
+    visit: Visit, operator: RemoteOperator, features: Any, kept: Path | None = None
+) -> ProfileSummary:
+    """Calibrate the participant, or fit a `kept` calibration recording again."""
+    from neurofb.recording.session import load_session
+    from neurofb.session import calibrate
+
+    if kept is not None and load_session(kept).info.kind != "calibration":
+        raise InputError(f"'{kept}' is no calibration. Choose a folder that ends in .calibration.")
+    _explain_speed(visit, operator)
+    out = visit.new_path("profile", ".json")
+    profile = calibrate.calibrate(
+        kept or visit.source,
+        out,
+        features=features,
+        loudness_db=DEFAULT_LOUDNESS_DB if visit.comfortable_db is None else visit.comfortable_db,
+        participant=visit.participant,
+        setup=replace(visit.setup, task=visit.setup.task and visit.source != VIRTUAL_SUBJECT),
+        operator=operator,
+    )
+    return _summarise(out, profile)
+
+
+def read_profile(visit: Visit, operator: RemoteOperator, path: Path) -> ProfileSummary:
+    from neurofb.recording.profiles import load_profile
+
+    return _summarise(path, load_profile(path))
+
+
+def run_session(
+    visit: Visit, operator: RemoteOperator, profile: Path, choices: dict[str, Any]
+) -> list[str]:
+    """Run one session with `choices` as keywords of `neurofb.run`, and return its summary."""
+    from neurofb.session.feedback import run
+    from neurofb.session.summary import summary_lines
+
+    with _live(visit) as live:
+        session = run(
+            live.source,
+            profile,
+            visit.new_path("session"),
+            loudness_db=_allowed_loudness(visit, profile),
+            participant=visit.participant,
+            setup=live.setup,
+            operator=operator,
+            **choices,
+        )
+    return summary_lines(session)
+
+
+def describe_study(visit: Visit, operator: RemoteOperator, file: Path) -> str:
+    from neurofb.study import is_study, load_design, load_study
+
+    design, folder = load_design(file), visit.study_folder(file)
+    state = _progress(load_study(folder)) if is_study(folder) else "not begun"
+    return (
+        f"{design.title}\n{design.trials} {'blinded ' * design.blind}trials of at most "
+        f"{design.duration:g} s: {', '.join(design.conditions)}\nThis participant: {state}"
+    )
+
+
+def run_study(
+    visit: Visit, operator: RemoteOperator, profile: Path, file: Path, recalibrated: bool
+) -> str:
+    from neurofb import study
+
+    _explain_speed(visit, operator)
+    study.run_study(
+        file,
+        visit.source,
+        profile,
+        visit.study_folder(file),
+        participant=visit.participant,
+        recalibrated=recalibrated,
+        loudness_db=_allowed_loudness(visit, profile),
+        setup=visit.setup,
+        operator=operator,
+    )
+    return describe_study(visit, operator, file)
+
+
+def list_recordings(visit: Visit, operator: RemoteOperator) -> list[Recording]:
+    """List the participant's sessions and studies. One that cannot be read says why."""
+    recordings = []
+    for folder in sorted(visit.folder.glob("*/")):
+        try:
+            recordings += _describe_recording(folder)
+        except InputError as error:
+            recordings.append(Recording(folder, str(error)))
+    return recordings
+
+
+def unblind(visit: Visit, operator: RemoteOperator, folder: Path) -> list[Recording]:
+    from neurofb import study
+
+    study.unblind(folder, early=True)
+    return list_recordings(visit, operator)
+
+
+def write_report(visit: Visit, operator: RemoteOperator, folders: list[Path]) -> Path:
+    from neurofb import report
+
+    return report.write_report(folders, visit.new_path("report", ".html"))
+
+
+@contextlib.contextmanager
+def _live(visit: Visit) -> Iterator[Visit]:
+    """Give the virtual subject a headset, so that its session can be watched and heard."""
+    if visit.source != VIRTUAL_SUBJECT:
+        yield visit
+        return
+    from neurofb.demo.subject import STREAM, LiveSubject
+    from neurofb.lsl.config import use_private_loopback
+
+    with tempfile.TemporaryDirectory(prefix="neurofb-console-") as folder:
+        use_private_loopback(Path(folder))
+        with contextlib.closing(LiveSubject(seed=0)):
+            yield replace(visit, source=f"lsl:{STREAM}", setup=replace(visit.setup, task=False))
+
+
+def _explain_speed(visit: Visit, operator: RemoteOperator) -> None:
+    if visit.source == VIRTUAL_SUBJECT:
+        text = "The virtual subject does this at full speed, without traces or sound."
+        operator.tell(Notice("info", text))
+
+
+def _allowed_loudness(visit: Visit, profile: Path) -> float:
+    """As in the calibration, which the gains were measured at, unless that is too loud today."""
+    from neurofb.recording.profiles import load_profile
+
+    calibrated = load_profile(profile).loudness_db
+    return calibrated if visit.comfortable_db is None else min(calibrated, visit.comfortable_db)
+
+
+def _summarise(path: Path, profile: Profile) -> ProfileSummary:
+    findings, has_gains = profile.verdict.findings(), profile.gains is not None
+    return ProfileSummary(path, findings, has_gains, profile.loudness_db, profile.best_target)
+
+
+def _progress(study: Study) -> str:
+    blinding = ", still blind" if study.blind else ", unblinded" if study.unblinding else ""
+    return f"{len(study.done)} of {len(study.trials)} trials done{blinding}"
+
+
+def _describe_recording(folder: Path) -> list[Recording]:
+    from neurofb.recording.session import is_session, load_session
+    from neurofb.study import is_study, load_study
+
+    if is_study(folder):
+        study = load_study(folder)
+        return [Recording(folder, f"{study.info.design.title}: {_progress(study)}", study.blind)]
+    if not is_session(folder) or (session := load_session(folder)).info.settings is None:
+        return []
+    info = session.info
+    condition = "blinded" if info.blind else session.info.settings.condition
+    return [Recording(folder, f"Session: {condition}, {session.duration:.0f} s, {info.outcome}")]
