@@ -10,6 +10,7 @@ class Show:
     """The first order. The window answers with `READY` once it is on the screen."""
 
     fullscreen: bool
+    piloted: bool
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,6 @@ class Fly:
     stages: tuple[Stage, ...]
     restart: bool
     seed: int
-    piloted: bool
 
 
 @dataclass(frozen=True)

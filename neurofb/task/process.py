@@ -4,7 +4,7 @@ import os
 import threading
 import time
 
-from PyQt5.QtCore import QTimer
+from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QApplication
 
 from neurofb.display import start_application
@@ -15,6 +15,7 @@ from sim.flight import Flight
 from sim.pilot import Pilot
 
 _POLL_MS = 10
+_TITLE_BAR = 40
 _LEAVING_SECONDS = 1.0
 
 
@@ -22,6 +23,7 @@ class _Relay:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._flight = 0
+        self._piloted = False
         self._pilot: Pilot | None = None
         self._window = TaskWindow()
         self._window.marked.connect(lambda text: link.send(Marker(self._flight, text)))
@@ -34,12 +36,13 @@ class _Relay:
 
     def _obey(self, order: Order) -> None:
         match order:
-            case Show(fullscreen):
-                (self._window.showFullScreen if fullscreen else self._window.show)()
+            case Show(fullscreen, piloted):
+                self._piloted = piloted
+                _place(self._window, fullscreen=fullscreen, piloted=piloted)
                 self._link.send(READY)
-            case Fly(number, stages, restart, seed, piloted):
+            case Fly(number, stages, restart, seed):
                 self._flight = number
-                self._pilot = Pilot(seed) if piloted else None
+                self._pilot = Pilot(seed) if self._piloted else None
                 self._window.fly(Flight(stages, restart=restart, seed=seed), self._pilot)
             case Arousal(percent) if self._pilot is not None:
                 self._pilot.arousal = percent
@@ -47,6 +50,24 @@ class _Relay:
                 self._window.rest(caption, seconds)
             case Land():
                 self._window.land()
+
+
+def _place(window: TaskWindow, *, fullscreen: bool, piloted: bool) -> None:
+    """Give a person the second screen, if there is one, and the simulated pilot a corner."""
+    # Qt lists the primary screen, the operator's, first.
+    screens = QApplication.screens()
+    area = screens[0 if piloted else -1].availableGeometry()
+    if piloted and not fullscreen:
+        window.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)
+        window.resize(window.minimumSize())
+        # On the left, since the operator's plots have their newest values on the right.
+        window.move(area.left(), area.bottom() - window.height() - _TITLE_BAR)
+    else:
+        window.move(area.center() - window.rect().center())
+    if fullscreen:
+        window.showFullScreen()
+    else:
+        window.show()
 
 
 def _leave_with_parent(link: Link) -> None:

@@ -38,7 +38,7 @@ class TaskWindow(QWidget):
         self._banner: tuple[str, ...] = ()
         self._moving = QRegion()
         self.setWindowTitle("neurofb task")
-        self.setMinimumSize(480, 300)
+        self.setMinimumSize(460, 290)
         self.resize(960, 540)
         self._scene = Scene(self.size(), self.devicePixelRatioF())
         self.setMouseTracking(True)
@@ -53,10 +53,10 @@ class TaskWindow(QWidget):
         self._flight, self._pilot = flight, pilot
         self._took_off = self._clock()
         self._caption, self._outcome, self._next_flight = "", "", None
+        # The operator's window may have covered this one, and taken the keyboard.
+        self.raise_()
         if pilot is None:
             self.setCursor(Qt.CursorShape.BlankCursor)
-            # The operator's window may have taken the keyboard since the last flight.
-            self.raise_()
             self.activateWindow()
         self.next_frame()
 

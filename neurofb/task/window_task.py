@@ -45,7 +45,7 @@ class WindowTask:
         self._loss_told = False
         self._window = Helper("neurofb.task.process")
         try:
-            self._window.send(Show(fullscreen))
+            self._window.send(Show(fullscreen, piloted=pilot is not None))
             if READY not in self._window.receive(_OPENING_SECONDS):
                 raise FaultError("The task's window did not open. Try `neurofb task` on its own.")
         except BaseException:
@@ -56,7 +56,7 @@ class WindowTask:
         self._flight += 1
         self._deadline = monotonic() + _SILENT_SECONDS
         seed = self._seeds.getrandbits(32)
-        self._window.send(Fly(self._flight, tuple(stages), restart, seed, self._pilot is not None))
+        self._window.send(Fly(self._flight, tuple(stages), restart, seed))
 
     def markers(self, time: float) -> list[str]:
         """Return the markers since the last call. Raise FaultError once if the window is lost."""
