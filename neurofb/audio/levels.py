@@ -2,7 +2,7 @@
 
 from neurofb.errors import InputError
 
-DEFAULT_LOUDNESS_DB = -20.0
+DEFAULT_LOUDNESS_DB = -12.0
 MIN_LOUDNESS_DB = -60.0
 MAX_LOUDNESS_DB = 0.0
 RANGE_DB = 30.0

@@ -26,7 +26,6 @@ class Player:
     """An open output stream. The driver's thread runs `_fill`, and only reads the order."""
 
     def __init__(self, wanted: Open) -> None:
-        sounddevice = load_sounddevice()
         device = choose_device(wanted.device, "output")
         self._name = device["name"]
         self._rate = device["default_samplerate"]
@@ -38,22 +37,7 @@ class Player:
         self.played = 0.0
         """Seconds of sound that the device has taken."""
         self.finished = threading.Event()
-        try:
-            self._stream = sounddevice.OutputStream(
-                device=device["index"],
-                samplerate=self._rate,
-                channels=min(2, device["max_output_channels"]),
-                dtype="float32",
-                blocksize=round(_BLOCK * self._rate),
-                latency=max(_BUFFER, device["default_low_output_latency"]),
-                dither_off=True,  # Dither would fill the silence of a 16-bit device.
-                callback=self._fill,
-                finished_callback=self.finished.set,
-            )
-            self._buffer = self._stream.latency
-            self._stream.start()
-        except sounddevice.PortAudioError as error:
-            raise self._unusable(f"does not open ({error})") from error
+        self._start(device)
         self._check_pace()
         self._underflows = 0  # Those of the start fell in silence.
 
@@ -66,6 +50,28 @@ class Player:
     def report(self) -> Playing:
         return Playing(self._name, self._underflows, self._onset)
 
+    def _start(self, device: dict[str, Any]) -> None:
+        sounddevice, most = load_sounddevice(), device["max_output_channels"]
+        # Two channels are enough, but some drivers open with their own number only.
+        for channels in sorted({min(2, most), most}):
+            try:
+                self._stream = sounddevice.OutputStream(
+                    device=device["index"],
+                    samplerate=self._rate,
+                    channels=channels,
+                    dtype="float32",
+                    blocksize=round(_BLOCK * self._rate),
+                    latency=max(_BUFFER, device["default_low_output_latency"]),
+                    dither_off=True,  # Dither would fill the silence of a 16-bit device.
+                    callback=self._fill,
+                    finished_callback=self.finished.set,
+                )
+                self._stream.start()
+                return
+            except sounddevice.PortAudioError as error:
+                failure = error
+        raise self._unusable(f"does not open ({failure})")
+
     def _fill(self, out: np.ndarray, n_frames: int, clock: Any, status: Any) -> None:
         out.fill(0)  # If anything below raises, the driver still plays this buffer.
         now = time.perf_counter()
@@ -77,7 +83,7 @@ class Player:
         if volume > 0 and self._heartbeat.volume == 0:
             # Some drivers leave their clock at zero.
             ahead = clock.outputBufferDacTime - clock.currentTime
-            self._onset = now + (ahead if clock.currentTime and ahead > 0 else self._buffer)
+            self._onset = now + (ahead if clock.currentTime and ahead > 0 else self._stream.latency)
         out[:] = self._heartbeat.render(n_frames, volume, play.loudness_db)[:, np.newaxis]
         self._underflows += status.output_underflow
         self.played += n_frames / self._rate
@@ -85,12 +91,12 @@ class Player:
     def _check_pace(self) -> None:
         """Wait until the device runs, and refuse one that swallows sound as fast as it comes."""
         deadline = time.perf_counter() + 5.0
-        while self.played < 2 * self._buffer + 0.1:
+        while self.played < 2 * self._stream.latency + 0.1:
             if self.finished.wait(0.01) or time.perf_counter() > deadline:
                 raise self._unusable("opens but does not play")
         before, began = self.played, time.perf_counter()
         time.sleep(0.1)
-        if self.played - before > 3 * (time.perf_counter() - began + self._buffer):
+        if self.played - before > 3 * (time.perf_counter() - began + self._stream.latency):
             raise self._unusable("is a null device: it discards sound instead of playing it")
 
     def _unusable(self, reason: str) -> InputError:

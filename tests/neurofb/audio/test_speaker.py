@@ -26,12 +26,17 @@ while True:
     speaker.set_volume(1.0)
     time.sleep(0.05)
 """
-# PulseAudio takes any format, so only the description of its devices has to change.
-EARPIECE = """
-import sounddevice
-narrow = {"max_output_channels": 1, "default_samplerate": 16000.0}
-devices = [device | narrow for device in sounddevice.query_devices()]
-sounddevice.query_devices = lambda number=None: devices if number is None else devices[number]
+# PulseAudio takes any format. This makes it as strict as a driver that takes only its own.
+STRICT_DEVICE = """
+import sounddevice as sd
+own = dict(max_output_channels={channels}, default_samplerate={rate})
+devices, real = [device | own for device in sd.query_devices()], sd.OutputStream
+sd.query_devices = lambda number=None: devices if number is None else devices[number]
+def strict(**options):
+    if (options["channels"], options["samplerate"]) != ({channels}, {rate}):
+        raise sd.PortAudioError("Invalid format")
+    return real(**options)
+sd.OutputStream = strict
 """
 
 
@@ -81,12 +86,12 @@ def test_both_ears_hear_the_level_and_its_changes(sink):
     assert helper_of(psutil.Process(), "neurofb.audio.player") is None
 
 
-def test_a_mono_device_at_a_low_rate(sink, monkeypatch, tmp_path):
-    run_in_helpers_first(monkeypatch, tmp_path, EARPIECE)
+@pytest.mark.parametrize(("channels", "rate"), [(1, 16000), (6, 96000)])
+def test_a_device_is_played_in_its_own_format(sink, monkeypatch, tmp_path, channels, rate):
+    run_in_helpers_first(monkeypatch, tmp_path, STRICT_DEVICE.format(channels=channels, rate=rate))
     with Speaker(None, -20.0) as speaker:
-        assert " 1ch 16000Hz" in subprocess.check_output(
-            ["pactl", "list", "sink-inputs"], text=True
-        )
+        playing = subprocess.check_output(["pactl", "list", "sink-inputs"], text=True)
+        assert f" {channels}ch {rate}Hz" in playing
         assert peak_db(sink, speaker, 1.0) == pytest.approx([-20, -20], abs=0.3)
 
 
