@@ -38,7 +38,9 @@ def assert_silent_within_a_second(sink):
 
 
 def test_a_silent_stream_fades_out_and_resumes_smoothly(sink, headset, sounding):
-    loop = sounding("--headless")
+    # A target out of reach drives the volume to 1, from where the fade is longest.
+    loop = sounding("--headless", "--condition", "control", "--target", 0)
+    loop.wait_for(lambda: loop.newest("volume") == 1)
     headset.process.suspend()
     assert_silent_within_a_second(sink)
     loop.wait_for_text("FAULT: The stream 'neurofb-sim' has gone silent")
