@@ -1,6 +1,7 @@
 """Sessions as BIDS-EEG, written by mne-bids."""
 
 import os
+import re
 import warnings
 from datetime import UTC, datetime
 from pathlib import Path
@@ -99,6 +100,7 @@ def _as_cell(text: str) -> str:
 def _write(entry: Entry, raw: mne.io.BaseRaw, path: mne_bids.BIDSPath) -> mne_bids.BIDSPath:
     info = entry.session.info
     written = mne_bids.write_raw_bids(raw, path)
+    _mend_links(written.fpath)
     condition = f" Condition: {info.settings.condition}." if info.settings else ""
     course = f" Course: {info.course}." if info.course else ""
     sidecar = {
@@ -109,3 +111,10 @@ def _write(entry: Entry, raw: mne.io.BaseRaw, path: mne_bids.BIDSPath) -> mne_bi
     mne_bids.update_sidecar_json(written.copy().update(extension=".json"), sidecar)
     write_feedback(entry.session, written)
     return written
+
+
+def _mend_links(header: Path) -> None:
+    """mne-bids renames by replacing the old stem, which in `eeg.eeg` hits the extension too."""
+    link = f"DataFile={header.stem}.eeg".encode()
+    for file in (header, header.with_suffix(".vmrk")):
+        file.write_bytes(re.sub(rb"(?m)^DataFile=\S*", link, file.read_bytes()))

@@ -47,7 +47,7 @@ def read_edf_details(path: Path) -> EdfDetails:
 
 def _record_onsets(path: Path, offsets: np.ndarray) -> np.ndarray:
     """Each record's annotations open with the time at which the record starts."""
-    onsets = []
+    onsets: list[float] = []
     with path.open("rb") as file:
         for offset in offsets:
             file.seek(offset)

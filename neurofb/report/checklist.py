@@ -15,11 +15,11 @@ from neurofb.report.measures import ARTIFACTS, FLIGHT_TIME, TIME_IN_RANGE, Measu
 from neurofb.report.statistics import Estimate, Groups, correlation, difference, mean_of
 from neurofb.report.technical import profiles_of
 from neurofb.spectral.estimator import ALPHA
-from neurofb.spectral.reading import STEPS_PER_SECOND
+from neurofb.spectral.reading import STATE_NAMES, STEPS_PER_SECOND
 from neurofb.study.folder import Study
 
 _LAWS = {
-    "control": "volume from an integral controller derived from the person's calibration",
+    "control": "real feedback, from an integral controller fitted to the person's calibration",
     "proportional": "volume equal to decoded arousal, averaged over 5 s",
     "sham": "volume that the real law would play to a simulated twin, whatever the person does",
     "silence": "no sound",
@@ -42,7 +42,7 @@ def checklist(entries: Sequence[Entry], groups: Groups, studies: Sequence[Study]
     hidden = any(entry.blind for entry in entries)
     lacking = "Hidden until unblinding." if hidden else "These sessions do not tell."
     items = [
-        ("2a", "Control conditions", _conditions(groups)),
+        ("2a", "Conditions", describe_conditions(groups)),
         ("2b, 2c", "Blinding", _each(map(_blinding, studies)) or _blinding_alone(entries)),
         ("3d", "Online processing and artifacts", _PROCESSING),
         ("3e", "Artifacts by condition", _by_group(groups, ARTIFACTS)),
@@ -53,7 +53,7 @@ def checklist(entries: Sequence[Entry], groups: Groups, studies: Sequence[Study]
         ("4e", "Hardware and software", _each(map(_equipment, entries))),
         ("5a", "Regulation success", _by_group(groups, TIME_IN_RANGE)),
         ("5b", "Within and between sessions", "See the figures." if groups.entries else ""),
-        ("5c", "Comparison with control", _comparison(groups)),
+        ("5c", "Comparison of conditions", _comparison(groups)),
         ("6b", "Relation to behaviour", _relation(groups)),
     ]
     rows = [(item, topic, answer or lacking) for item, topic, answer in items]
@@ -69,7 +69,7 @@ def _spoken(estimate: Estimate, decimals: int, *, signed: bool = False) -> str:
     return number(estimate.mean, decimals, signed=signed) + (f" (95 % CI {span})" if span else "")
 
 
-def _conditions(groups: Groups) -> str:
+def describe_conditions(groups: Groups) -> str:
     sentences = []
     for group, entries in groups.entries.items():
         for settings in filter(None, (entry.session.info.settings for entry in entries)):
@@ -84,9 +84,9 @@ def _blinding(study: Study) -> str:
     if not study.info.design.blind:
         return f"{order} The operator could see them; the task's window does not show them."
     if study.unblinding is None:
-        return f"{order} They are still hidden from participant, operator and analyst."
+        return f"{order} The software still hides them in its windows and reports."
     return (
-        f"{order} The software hid them from participant, operator and analyst until "
+        f"{order} The software hid them in its windows and reports until "
         f"{study.unblinding.time}, when {study.unblinding.trials_done} of {len(study.trials)} "
         "trials were done. A participant can hear whether there is sound."
     )
@@ -94,7 +94,7 @@ def _blinding(study: Study) -> str:
 
 def _blinding_alone(entries: Sequence[Entry]) -> str:
     n_blind = sum(entry.session.info.blind for entry in entries)
-    return f"{n_blind} session(s) were recorded blind." if n_blind else "None by the software."
+    return f"Sessions recorded blind: {n_blind}." if n_blind else "None by the software."
 
 
 def _features(profile: Profile) -> str:
@@ -112,11 +112,13 @@ def _variables(profile: Profile) -> str:
     if profile.decoder.power is None:
         return stored
     by_band = profile.decoder.power.ranges.reshape(-1, FEATURES_PER_BAND, 2)
+    bands = [name.partition("_")[0] for name in STATE_NAMES[::FEATURES_PER_BAND]]
     ranges = "; ".join(
-        ", ".join(f"{low:g}" if low == high else f"{low:g}–{high:g}" for low, high in band)
-        for band in by_band
+        f"{band} "
+        + ", ".join(f"{low:g}–{high:g}" if low < high else f"{low:g}" for low, high in own)
+        for band, own in zip(bands, by_band, strict=True)
     )
-    return f"Power at {ranges} Hz, from {len(profile.decoder.used)} channel(s). {stored}"
+    return f"Power at these frequencies, in Hz: {ranges}. {stored}"
 
 
 def _schedule(groups: Groups) -> str:
@@ -137,7 +139,7 @@ def _modality(entries: Sequence[Entry]) -> str:
     levels = ", ".join(dict.fromkeys(f"{number(info.loudness_db, 0)} dBFS" for info in played))
     level = f"It peaked at {levels} at full volume." if played else ""
     if len(played) < len(entries):
-        level += f" No sound device was used in {len(entries) - len(played)} session(s)."
+        level += f" No sound device was used in {len(entries) - len(played)} of the sessions."
     return (
         "Sound: a synthesized heartbeat at 60 beats a minute, whose level follows the volume over "
         f"{RANGE_DB:g} dB. Louder asks for calm. {level}"
@@ -146,7 +148,7 @@ def _modality(entries: Sequence[Entry]) -> str:
 
 def _equipment(entry: Entry) -> str:
     info = entry.session.info
-    return f"{info.source}: {len(info.ch_names)} channel(s) at {info.sfreq:g} Hz; {info.software}."
+    return f"{info.source}: {len(info.ch_names)}-channel EEG at {info.sfreq:g} Hz; {info.software}."
 
 
 def _by_group(groups: Groups, measure: Measure) -> str:

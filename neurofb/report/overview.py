@@ -130,7 +130,7 @@ def _across_sessions(groups: Groups, counted: Sequence[Entry], flown: bool) -> P
         last[entry.session.info.participant] += 1
         order[entry.name] = last[entry.session.info.participant]
     for group, entries in groups.entries.items():
-        numbers = [order[entry.name] for entry in entries]
+        numbers: list[float] = [order[entry.name] for entry in entries]
         success = [value_of(TIME_IN_RANGE, entry) for entry in entries]
         flights = [value_of(FLIGHT_TIME, entry) for entry in entries]
         views = ((numbers, success), (numbers, flights), (success, flights))

@@ -13,12 +13,12 @@ import matplotlib.style
 
 from neurofb.recording.files import require_new, write_whole
 from neurofb.report import drawing, results, technical
-from neurofb.report.checklist import checklist
+from neurofb.report.checklist import checklist, describe_conditions
 from neurofb.report.gathering import Entry, Folders, as_paths, gather
 from neurofb.report.measures import MEASURES, value_of
 from neurofb.report.overview import overview_pictures
 from neurofb.report.statistics import Groups, group_entries
-from neurofb.report.traces import trace_picture
+from neurofb.report.traces import has_trace, trace_picture
 from neurofb.study.folder import Study
 
 
@@ -59,10 +59,15 @@ def _render(entries: Sequence[Entry]) -> str:
         title=next(iter(titles)) if len(titles) == 1 else "Neurofeedback report",
         facts=_facts(entries),
         notices=_notices(entries, groups, studies),
+        conditions=describe_conditions(groups),
         results=results.result_tables(groups, measures),
         pictures=overview_pictures(groups, measures),
         sessions=results.session_table(entries, measures),
-        traces=[(entry, results.condition_name(entry), trace_picture(entry)) for entry in entries],
+        traces=[
+            (number, entry, results.condition_name(entry), trace_picture(entry))
+            for number, entry in enumerate(entries, start=1)
+            if has_trace(entry)
+        ],
         calibrations=technical.calibration_tables(entries),
         latency=technical.latency_table(entries),
         faults=technical.fault_table(entries),
@@ -77,6 +82,7 @@ def _facts(entries: Sequence[Entry]) -> dict[str, str]:
     days = sorted(entry.session.info.started[:10] for entry in entries)
     facts = {
         "Participants" if len(codes) > 1 else "Participant": ", ".join(codes),
+        "Course": ", ".join(sorted({entry.session.info.course or "" for entry in entries} - {""})),
         "Sessions": str(len(entries)),
         "Recorded": " to ".join(dict.fromkeys([days[0], days[-1]])),
         "Report made": f"{datetime.now():%Y-%m-%d %H:%M}, by neurofb {version('neurofb')}",

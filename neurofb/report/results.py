@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from neurofb.report.cells import NOTHING, Cell, Table, estimate_cell, number_cell
 from neurofb.report.gathering import Entry
-from neurofb.report.measures import Measure, recorded_seconds, value_of
+from neurofb.report.measures import FLIGHT_TIME, RING_MISS, Measure, recorded_seconds, value_of
 from neurofb.report.statistics import Groups, difference, group_entries, mean_of
+from neurofb.report.traces import has_trace
 
 _OUTCOMES = {
     "stopped": "stopped by the operator",
@@ -45,11 +46,21 @@ def _by_condition(groups: Groups, measures: Sequence[Measure]) -> Table:
                 cell = replace(cell, detail=f"{cell.detail} (n = {estimate.n})")
             row.append(cell)
         rows.append(row)
+        if measure is FLIGHT_TIME:
+            rows.append([Cell("Flown without a miss"), *map(_unbroken, groups.entries.items())])
     caption = (
         f"Means over {groups.unit}s, with the 95 % confidence interval (Student's t) where there "
         "are at least two."
     )
     return Table("by-condition", ["", *groups.entries], rows, caption)
+
+
+def _unbroken(group: tuple[str, Sequence[Entry]]) -> Cell:
+    """Count the sessions whose flight time is at its ceiling."""
+    condition, entries = group
+    flown = [entry for entry in entries if math.isfinite(value_of(FLIGHT_TIME, entry))]
+    n = sum(all(event.text != RING_MISS for event in entry.session.events) for entry in flown)
+    return Cell(f"{n} of {len(flown)}", data={"condition": condition, "measure": "no_miss", "n": n})
 
 
 def _differences(groups: Groups, measures: Sequence[Measure]) -> Table:
@@ -81,20 +92,27 @@ def _differences(groups: Groups, measures: Sequence[Measure]) -> Table:
 
 
 def session_table(entries: Sequence[Entry], measures: Sequence[Measure]) -> Table:
+    # Who and which course get a column only where they differ.
+    varying = [
+        field
+        for field in ("participant", "course")
+        if len({getattr(entry.session.info, field) for entry in entries}) > 1
+    ]
     rows = []
     for index, entry in enumerate(entries, start=1):
         info = entry.session.info
         duration = math.nan if entry.blind else recorded_seconds(entry)
+        link = f"#session-{index}" if has_trace(entry) else ""
         rows.append(
             [
-                Cell(entry.name, ending(entry), {"session": entry.name}, link=f"#session-{index}"),
-                Cell(info.participant or NOTHING),
-                Cell(condition_name(entry), info.course or ""),
+                Cell(entry.name, _ending(entry), {"session": entry.name}, link),
+                *(Cell(getattr(info, field) or NOTHING) for field in varying),
+                Cell(condition_name(entry)),
                 number_cell(duration, 1, "duration"),
                 *(number_cell(value_of(m, entry), m.decimals, m.key) for m in measures),
             ]
         )
-    columns = ["Session", "Participant", "Condition, course", "Length (s)"]
+    columns = ["Session", *map(str.capitalize, varying), "Condition", "Length (s)"]
     return Table("by-session", columns + [measure.label for measure in measures], rows)
 
 
@@ -105,7 +123,7 @@ def condition_name(entry: Entry) -> str:
     return "hidden" if entry.blind else entry.group or settings.condition
 
 
-def ending(entry: Entry) -> str:
+def _ending(entry: Entry) -> str:
     """Say how a session ended, unless it simply came to its end."""
     words = _OUTCOMES.get(entry.session.info.outcome, "")
     return f"{words}; not counted" if entry.interrupted else words

@@ -14,16 +14,17 @@ _MOST_POINTS = 1500
 _MOST_EVENTS = 200
 
 
-def trace_picture(entry: Entry) -> Picture | None:
-    """Return None for a session that is blind or has no steps."""
+def has_trace(entry: Entry) -> bool:
+    return not entry.blind and len(entry.session.steps["time"]) > 1
+
+
+def trace_picture(entry: Entry) -> Picture:
     steps, settings = entry.session.steps, entry.session.info.settings
-    if entry.blind or len(steps["time"]) < 2:
-        return None
     stride = -(-len(steps["time"]) // _MOST_POINTS)
     figure = Figure(figsize=(drawing.WIDTH_INCHES, 2.7 if settings else 1.7))
     # Fixed margins, since a layout engine would double the time that each of many figures takes.
     inch = 1 / figure.get_figheight()
-    figure.subplots_adjust(left=0.08, right=0.99, top=1 - 0.3 * inch, bottom=0.42 * inch)
+    figure.subplots_adjust(left=0.09, right=0.99, top=1 - 0.3 * inch, bottom=0.42 * inch)
     ratios = [2, 1] if settings else [1]
     panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     colour = drawing.colour_of(settings.condition if settings else "calibration")
@@ -44,6 +45,7 @@ def trace_picture(entry: Entry) -> Picture | None:
         )
     _draw_events(panels[0], entry)
     panels[-1].set(xlabel="Time (s)", xlim=(0, 1.005 * recorded_seconds(entry)))
+    figure.align_ylabels()
     figure.legend(loc="upper center", ncols=8, borderaxespad=0.2, columnspacing=1.2, fontsize=7)
     return drawing.picture(figure, f"Each point is the mean of {stride} steps." * (stride > 1))
 
@@ -76,7 +78,7 @@ def _draw_inputs(axes: Axes, steps: dict[str, np.ndarray], stride: int, colour: 
     if steps["difficulty_known"].any():
         difficulty = np.where(steps["difficulty_known"] == 1, steps["difficulty"], np.nan)
         axes.plot(time, _thin(difficulty, stride), "--", color=drawing.GREY, label="difficulty")
-    axes.set(ylabel="Volume (0–1)", ylim=(0, 1.05))
+    axes.set(ylabel="Volume", ylim=(0, 1.05), yticks=[0, 0.5, 1])
 
 
 def _draw_events(axes: Axes, entry: Entry) -> None:

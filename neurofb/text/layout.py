@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from neurofb.errors import InputError
 from neurofb.text.numbers import decimal_mark, is_number
 
-COMMENT_MARKS = ("#", "%", "//")
+# A spreadsheet's errors (#N/A, #DIV/0!, #####) start like comments, but stand for a value.
+_COMMENT = re.compile(r'[ "]*(%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))')
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SETTING = re.compile(r"[a-z ]{4,}[:=]")
-_UNIT = re.compile(r"[(\[]?([nuµμm]?(v|volts?|s|sec)|(micro|milli)(volts?|seconds)|seconds)[)\]]?")
+_UNIT = re.compile(r"[nuµμm]?(v|s|sec)|(micro|milli)?(volts?|seconds)|[-–]+|\[.*\]|\(.*\)")
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    line = line.lstrip(' "')
-    return line.startswith(COMMENT_MARKS) and not line.upper().startswith("#N/A")
+    return _COMMENT.match(line) is not None
 
 
 def detect_layout(lines: Sequence[str], name: str) -> Layout:
@@ -101,13 +101,12 @@ def _find_header(
         if is_comment(above[index]):
             if len(names) != width or width == 1:
                 continue
-        elif _is_title(names, width):
+        elif _is_title(names, width) or (index and _are_units(names)):
             continue
-        if index and _are_units(names) and len(_trimmed(rows[index - 1])) >= len(names):
-            units = [unit.strip("()[]") for unit in names] + [""] * len(rows[index - 1])
-            labelled = zip(_trimmed(rows[index - 1]), units, strict=False)
-            header = tuple(f"{label} ({unit})" if unit else label for label, unit in labelled)
-            return header, index - 1, index + 1
+        if index + 1 < len(above) and _are_units(rows[index + 1]):
+            units = [unit.strip("()[]-– ") for unit in rows[index + 1]] + [""] * len(names)
+            labelled = zip(names, units, strict=False)
+            return tuple(f"{n} ({unit})" if unit else n for n, unit in labelled), index, index + 2
         return tuple(names), index, index + 1
     return (), len(above), len(above)
 
@@ -120,7 +119,8 @@ def _is_title(cells: list[str], width: int) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    return sum(bool(_UNIT.fullmatch(cell.lower())) for cell in cells) > len(cells) / 2
+    filled = [cell.lower() for cell in cells if cell]
+    return sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled) / 2
 
 
 def _trimmed(row: list[str]) -> list[str]:

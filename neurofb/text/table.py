@@ -18,6 +18,7 @@ MAX_COLUMNS = 2000
 _MAX_LINE_LENGTH = 50 * MAX_COLUMNS
 _LINES_FOR_LAYOUT = 200
 _CELLS_PER_BATCH = 200_000
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 _Line = tuple[int, str]
 
@@ -72,8 +73,10 @@ def read_table(path: str | os.PathLike[str]) -> Table:
     rows = (row for row in body if row[1] != repeated_header and not is_comment(row[1]))
     values, texts, numbers, widths = _parse_rows(rows, layout, name)
     warnings = []
-    if len(widths) > 2 and widths[-1] < np.median(widths):
-        warnings.append(f"The last line ({numbers[-1]}) of {name} is incomplete and was left out.")
+    is_total = texts[0].get(len(widths) - 1, "").lower().rstrip(":") in _TOTALS
+    if len(widths) > 2 and (is_total or widths[-1] < np.median(widths)):
+        what = "a summary" if is_total else "incomplete"
+        warnings.append(f"The last line ({numbers[-1]}) of {name} is {what} and was left out.")
         for cells in texts.values():
             cells.pop(len(widths) - 1, None)
         values, numbers, widths = values[:-1], numbers[:-1], widths[:-1]

@@ -23,12 +23,11 @@ def read_table_recording(path: Path) -> DeclaredRecording:
     signals = columns.of_type("eeg", "")
     if not signals:
         raise InputError(f"{path} has no column that could be EEG. Export the raw EEG.")
-    filled = np.isfinite(table.numbers(signals, allow_blank=True)).any(axis=1)
-    markers = _markers(table, columns)
-    rows = np.flatnonzero(filled | ~_event_rows(table, columns))
-    if not filled.any():
+    present = np.isfinite(table.numbers(signals, allow_blank=True))
+    if not present.any():
         raise InputError(f"The EEG columns of {path} are empty. Export the raw EEG.")
-    lost, warnings = _lost_rows(table, columns, rows, filled)
+    rows = np.flatnonzero(present.any(axis=1) | ~_event_rows(table, columns))
+    lost, warnings = _lost_rows(table, columns, rows, present[rows])
     counters = columns.of_type(COUNTER)
     counts = table.values[rows, counters[0]] if counters else np.zeros(len(rows))
     missing = missing_before(np.where(lost, np.nan, counts))
@@ -47,7 +46,8 @@ def read_table_recording(path: Path) -> DeclaredRecording:
         return np.where(wanted < 0, np.nan, values[wanted].T)
 
     clock = read_clock(table, columns, rows)
-    following = np.minimum(np.searchsorted(rows, [row for row, _ in markers]), len(rows) - 1)
+    # An event in a row of its own goes to the sample that follows it.
+    sample_of = places[np.minimum(np.searchsorted(rows, np.arange(len(values))), len(rows) - 1)]
     return DeclaredRecording(
         name=path.name,
         channels=columns.channels,
@@ -55,9 +55,7 @@ def read_table_recording(path: Path) -> DeclaredRecording:
         n_samples=len(row_at),
         read=read,
         timestamps=_stamp_all(clock.seconds, places, clock.rate) if clock else None,
-        markers=in_order(
-            [(int(places[row]), text) for row, (_, text) in zip(following, markers, strict=True)]
-        ),
+        markers=in_order([(int(sample_of[row]), text) for row, text in _markers(table, columns)]),
         warnings=(
             *table.warnings,
             *columns.warnings,
@@ -94,20 +92,24 @@ def _event_rows(table: Table, columns: Columns) -> np.ndarray:
 
 
 def _lost_rows(
-    table: Table, columns: Columns, rows: np.ndarray, filled: np.ndarray
+    table: Table, columns: Columns, rows: np.ndarray, present: np.ndarray
 ) -> tuple[np.ndarray, list[str]]:
     # In a row that lacks cells there is no telling which channel a number belongs to.
     short = (table.widths < np.median(table.widths))[rows]
     flagged = np.zeros(len(rows), dtype=bool) if columns.lost is None else columns.lost[rows]
-    warnings = []
-    if short.any():
-        warnings.append(
-            f"{short.sum():,} line(s) lack cells and count as lost samples; the first is line "
-            f"{table.lines[rows[short][0]]}."
-        )
-    if flagged.any():
-        warnings.append(f"The recorder flags {flagged.sum():,} sample(s) as not received.")
-    return short | flagged | ~filled[rows], warnings
+    # A column that is mostly blank is a dead channel or a slower sensor, and no news.
+    blank = ~present[:, present.mean(axis=0) > 0.5].all(axis=1) & ~short
+    troubles = {
+        "lack cells and count as lost samples": short,
+        "are flagged by the recorder as not received, and count as lost samples": flagged,
+        "have a blank or infinite value": blank,
+    }
+    warnings = [
+        f"{found.sum():,} line(s) {trouble}; the first is line {table.lines[rows[found][0]]}."
+        for trouble, found in troubles.items()
+        if found.any()
+    ]
+    return short | flagged | ~present.any(axis=1), warnings
 
 
 def _stamp_all(seconds: np.ndarray, places: np.ndarray, rate: float) -> np.ndarray:

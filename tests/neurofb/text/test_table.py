@@ -33,6 +33,7 @@ def read(tmp_path_factory):
         "Run 3,,\n2024,,\n,,\na, b, c\n\n1.5, -2.25, 3\n,,\n.125,1234.5,-6e-7\n+7,8.5,9\n\n",
         "sep=;\na;b;c;\n1.5;-2.25;3;\n0.125;1234.5;-6e-7;\n7;8.5;9;\n",
         "# a b c\n1.5  -2.25 3\n  0.125 1234.5 -6e-7\n# paused\n7 8.5 9\n",
+        "a,b,c\n-,-,-\n1.5,-2.25,3\n0.125,1234.5,-6e-7\n7,8.5,9\n",
         "a,b,c\n1.5,-2.25,3\na,b,c\n0.125,1234.5,-6e-7\n7,8.5,9\n",
     ],
 )
@@ -54,8 +55,9 @@ def test_a_row_of_units_joins_the_header(read):
     )
 
 
-def test_a_cut_last_line_is_left_out_with_a_warning(read):
-    table = read("a,b,c\n1,2,3\n4,5,6\n7,8,9\n1,2")
+@pytest.mark.parametrize("last", ["1,2", "Total,15,18\n"])
+def test_a_last_line_that_is_cut_or_a_sum_is_left_out_with_a_warning(read, last):
+    table = read(f"a,b,c\n1,2,3\n4,5,6\n7,8,9\n{last}")
     assert len(table.values) == 3
     assert "line (5)" in table.warnings[0]
 
@@ -64,6 +66,7 @@ def test_a_cut_last_line_is_left_out_with_a_warning(read):
     ("text", "cause"),
     [
         ("a,b\n1,2\n\n3,1_0\n5,6\n", "line 4, column 'b': '1_0' is not a number"),
+        ("a,b\n1,2\n#DIV/0!,4\n5,6\n", "line 3, column 'a': '#DIV/0!' is not a number"),
         ("a,b\n1,2\n3,\n5,6\n", "line 3, column 'b': the value is missing"),
         ("a;b\n1,5;2,5\n1.234;0,5\n", "line 3, column 'a': '1.234' is not a number"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3 has 3 cells"),
@@ -72,7 +75,7 @@ def test_a_cut_last_line_is_left_out_with_a_warning(read):
         ("a,b\n", "no rows of numbers"),
         (",".join("1" * 3000), "at most 2000 columns"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_doubtful_table_is_refused_with_its_cause(read, text, cause):
     with pytest.raises(InputError, match=cause):

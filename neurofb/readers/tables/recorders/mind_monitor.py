@@ -16,8 +16,8 @@ _REMEDY = (
 
 
 def describe(table: Table, plain: Columns) -> Columns | None:
-    eeg = plain.labels_matching(r"RAW_(TP9|AF7|AF8|TP10|Fp1|Fp2)")
-    if not eeg and plain.labels_matching(r"Alpha_(TP9)"):
+    eeg = plain.labels_matching(r"RAW[_ ]?(TP9|AF7|AF8|TP10|Fp1|Fp2)")
+    if not eeg and plain.labels_matching(r"Alpha[_ ]?(TP9)"):
         raise InputError(f"{table.name} holds band powers but no raw EEG. {_REMEDY}")
     if not eeg:
         return None
@@ -36,5 +36,5 @@ def describe(table: Table, plain: Columns) -> Columns | None:
 
 def _powers_change_each_row(table: Table, plain: Columns, rows: np.ndarray) -> bool:
     """The band powers come ten times a second, so beside raw EEG they repeat."""
-    powers = np.nan_to_num(table.values[:, list(plain.labels_matching(r"Alpha_(\w+)"))][rows])
+    powers = np.nan_to_num(table.values[:, list(plain.labels_matching(r"Alpha[_ ]?(\w+)"))][rows])
     return len(rows) > 2 and bool((powers[1:] != powers[:-1]).any(axis=1).mean() > 0.3)

@@ -8,9 +8,7 @@ from neurofb.text import Table
 
 def describe(table: Table, plain: Columns) -> Columns | None:
     eeg = plain.labels_matching(r"(TP9|AF7|AF8|TP10)")
-    others = plain.labels_matching(r"(timestamps|right aux|marker\d*|)")
-    if len(eeg) != 4 or len(eeg) + len(others) != len(plain.channels):
-        return None
-    if not plain.labels_matching("(timestamps)"):
+    inputs = {*eeg, *plain.labels_matching(r"((?:right|left)[ _]?aux)")}
+    if len(eeg) != 4 or inputs != {*plain.of_type("")} or not plain.labels_matching("(timestamps)"):
         return None
     return replace(plain.with_eeg(eeg), sfreq=plain.sfreq or 256.0)
