@@ -1,12 +1,17 @@
 from .errors import DesignError as DesignError
 from .errors import FaultError as FaultError
 from .errors import InputError as InputError
+from .export.bids import export_bids as export_bids
 from .recording.profiles import load_profile as load_profile
 from .recording.session import Session as Session
 from .recording.session import load_session as load_session
+from .report.page import write_report as write_report
 from .session.calibrate import calibrate as calibrate
 from .session.calibrate_files import calibrate_decoder as calibrate_decoder
 from .session.feedback import run as run
 from .session.replay import replay as replay
 from .session.setup import Setup as Setup
 from .sources.base import Overrides as Overrides
+from .study.blinding import unblind as unblind
+from .study.folder import load_study as load_study
+from .study.running import run_study as run_study

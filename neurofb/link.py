@@ -9,7 +9,6 @@ import contextlib
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import threading
@@ -18,6 +17,11 @@ from typing import IO, Any
 # About a minute of frames. A reader that is further behind is frozen.
 _BACKLOG = 1024
 _END = object()
+# Ctrl-C goes to a whole process group; the parent alone decides how things end.
+if sys.platform == "win32":
+    _OWN_PROCESS_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _OWN_PROCESS_GROUP: dict[str, Any] = {"process_group": 0}
 
 
 class Link:
@@ -32,9 +36,14 @@ class Link:
         self._sender.start()
         threading.Thread(target=self._receive_all, args=(incoming,), daemon=True).start()
 
+    @property
+    def backlog(self) -> int:
+        """How many messages wait because the other side does not read."""
+        return self._outbox.qsize()
+
     def send(self, message: object) -> None:
         """Queue a message, or drop it if the other side has long stopped reading."""
-        if self._outbox.qsize() < _BACKLOG:
+        if self.backlog < _BACKLOG:
             self._outbox.put(message)
 
     def receive(self, timeout: float = 0.0) -> list[Any]:
@@ -73,7 +82,10 @@ class Helper(Link):
     def __init__(self, module: str) -> None:
         # -P keeps a `sim.py` or `calibration/` in the user's folder from shadowing ours.
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            [sys.executable, "-P", "-m", module],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            **_OWN_PROCESS_GROUP,
         )
         assert self.process.stdout is not None and self.process.stdin is not None
         super().__init__(self.process.stdout, self.process.stdin)
@@ -90,8 +102,6 @@ class Helper(Link):
 
 def link_to_parent() -> Link:
     """Take over a helper's standard streams. A helper must leave when the link hangs up."""
-    # Ctrl-C reaches the whole process group; the parent alone decides how things end.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     return Link(incoming, outgoing)

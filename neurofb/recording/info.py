@@ -13,9 +13,9 @@ STEPS_FILE = "steps.tsv"
 EVENTS_FILE = "events.tsv"
 LATENCY_FILE = "latency.tsv"
 TRUTH_FILE = "truth.tsv"
-HEADER_FILE = "eeg.vhdr"
-MARKER_FILE = "eeg.vmrk"
-SAMPLES_FILE = "eeg.eeg"
+HEADER_FILE = "raw.vhdr"
+MARKER_FILE = "raw.vmrk"
+SAMPLES_FILE = "raw.eeg"
 
 Kind = Literal["feedback", "calibration", "replay"]
 Outcome = Literal["complete", "stopped", "fault", "unfinished"]

@@ -1,14 +1,16 @@
 """Writes a session as it happens."""
 
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from calibration.profile import Profile
+from neurofb.errors import FaultError
 from neurofb.loop.step import Step
 from neurofb.recording import tables
-from neurofb.recording.brainvision import BrainVisionWriter
+from neurofb.recording.brainvision import SAMPLE_TYPE, BrainVisionWriter
 from neurofb.recording.documents import write_document
 from neurofb.recording.files import AppendOnly, require_new
 from neurofb.recording.info import (
@@ -23,11 +25,16 @@ from neurofb.recording.info import (
 )
 from neurofb.sources.base import Event
 
+_BYTES_TO_START = 200_000
+_TABLE_BYTES_PER_SECOND = 3500
+
 
 class Recorder:
     def __init__(self, folder: Path, info: SessionInfo, profile: Profile | None) -> None:
         require_new(folder, folder=True)
         folder.mkdir(parents=True, exist_ok=True)
+        if shutil.disk_usage(folder).free < _BYTES_TO_START:
+            raise FaultError(f"The disk of '{folder}' is full. Free some space, or choose another.")
         self._folder = folder
         self._info = info
         self._steps = AppendOnly(folder / STEPS_FILE, tables.header(tables.STEP_COLUMNS))
@@ -37,6 +44,15 @@ class Recorder:
         if profile is not None:
             write_document(folder / PROFILE_FILE, profile)
         write_document(folder / INFO_FILE, info)
+
+    @property
+    def seconds(self) -> float:
+        """How much EEG is on the disk."""
+        return self._eeg.n_samples / self._info.sfreq
+
+    def seconds_of_room(self) -> float:
+        eeg_rate = self._info.sfreq * len(self._info.ch_names) * SAMPLE_TYPE.itemsize
+        return shutil.disk_usage(self._folder).free / (eeg_rate + _TABLE_BYTES_PER_SECOND)
 
     def write(self, samples: np.ndarray, events: Sequence[Event], steps: Sequence[Step]) -> None:
         """Append a chunk's samples, its events (counted from the first sample) and its steps."""

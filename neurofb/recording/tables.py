@@ -79,5 +79,5 @@ def _whole_rows(path: Path, columns: tuple[str, ...]) -> Iterator[str]:
 def _damaged(path: Path, error: ValueError) -> InputError:
     return InputError(
         f"'{path}' cannot be read: {error}. Restore the file as it was recorded, or replay the "
-        "session's eeg.vhdr with --profile."
+        "session's raw.vhdr with --profile."
     )

@@ -8,6 +8,14 @@ from collections.abc import Iterator
 from neurofb.link import Helper
 from neurofb.session.messages import Command, Message, Notice, Operator
 
+# Some ten seconds of messages: more than a window needs to start on a slow computer.
+_FROZEN_BACKLOG = 200
+_STOP_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    if hasattr(signal, name)
+]
+
 
 class Operators:
     """The caller's operator, the live window if one is open, and Ctrl-C."""
@@ -15,6 +23,7 @@ class Operators:
     def __init__(self, caller: Operator | None, window: Helper | None) -> None:
         self._caller = caller
         self._window = window
+        self._frozen = False
         self._interrupted = False
         self.stopped = False
         self.muted = False
@@ -29,7 +38,7 @@ class Operators:
         self.tell(Notice("warning", text))
 
     def listen(self) -> str | None:
-        """Update `stopped` and `muted`. Return, once, what happened if the window has crashed."""
+        """Update `stopped` and `muted`. Return, once, what happened if the window has failed."""
         commands: list[Command] = ["stop"] if self._interrupted else []
         if self._caller is not None:
             commands += self._caller.commands()
@@ -44,6 +53,11 @@ class Operators:
         if crashed and not self.stopped:
             self._window = None
             return "The live window has crashed. The session goes on; Ctrl-C stops it."
+        backlog = 0 if self._window is None else self._window.backlog
+        was_frozen = self._frozen
+        self._frozen = backlog > (0 if was_frozen else _FROZEN_BACKLOG)
+        if self._frozen and not was_frozen:
+            return "The live window does not answer. The session goes on; Ctrl-C stops it."
         return None
 
     @contextlib.contextmanager
@@ -52,9 +66,11 @@ class Operators:
         if threading.current_thread() is not threading.main_thread():
             yield
             return
+        # A hang-up that nohup has switched off stays off.
         before = {
             number: signal.signal(number, self._interrupt)
-            for number in (signal.SIGINT, signal.SIGTERM)
+            for number in _STOP_SIGNALS
+            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT
         }
         try:
             yield
@@ -62,7 +78,7 @@ class Operators:
             for number, handler in before.items():
                 signal.signal(number, handler)
 
-    def _interrupt(self, *_: object) -> None:
-        if self._interrupted:
+    def _interrupt(self, number: int, _: object) -> None:
+        if self._interrupted and number == signal.SIGINT:
             raise KeyboardInterrupt
         self._interrupted = True

@@ -25,6 +25,8 @@ from neurofb.session.rig import Rig
 from neurofb.session.script import Script
 from neurofb.sources.base import Chunk
 
+_AN_HOUR = 3600
+
 
 def record(
     rig: Rig,
@@ -38,8 +40,11 @@ def record(
 ) -> Session:
     """Record one session into `out`. `details` are further fields of its SessionInfo."""
     info = _describe(rig, kind, details)
+    total = _total_seconds(rig, script)
     recorder = Recorder(out, info, profile)
-    briefing = Briefing(rig.operators, info, profile, script.title, _total_seconds(rig, script))
+    if (room := recorder.seconds_of_room()) < (total or _AN_HOUR):
+        rig.operators.warn(f"The disk has room for only {room / 60:.1f} minutes of this session.")
+    briefing = Briefing(rig.operators, info, profile, script.title, total)
     recording = _Recording(rig, loop, script, recorder, briefing)
     try:
         # Threads cost more than they gain on matrices this small, and could change the last bit.
@@ -49,7 +54,9 @@ def record(
         cause = str(error)
         if isinstance(error, OSError):
             cause = f"Writing failed: {error.strerror or error}. Free some disk space."
-        raise FaultError(f"{cause} All up to {recording.now:.1f} s is saved in '{out}'.") from error
+        raise FaultError(
+            f"{cause} All up to {recorder.seconds:.1f} s is saved in '{out}'."
+        ) from error
     if fault := recording.happenings.sound_fault:
         raise FaultError(f"{fault} Check it before the next session. This one is saved in '{out}'.")
     return load_session(out)

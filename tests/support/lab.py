@@ -105,7 +105,7 @@ class Recording(Command):
 def whole_session(folder):
     """Check that a session opens in MNE and replays exactly, and return it."""
     session = load_session(folder)
-    raw = mne.io.read_raw_brainvision(folder / "eeg.vhdr", verbose="error")
+    raw = mne.io.read_raw_brainvision(folder / "raw.vhdr", verbose="error")
     np.testing.assert_allclose(raw.get_data(), session.read_eeg(), rtol=1e-6)
     again = replay(folder, folder.with_name(f"{folder.name}-replayed"))
     logged, replayed = ((each.folder / "steps.tsv").read_text() for each in (session, again))

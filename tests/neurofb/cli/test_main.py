@@ -54,5 +54,5 @@ def test_a_session_is_never_overwritten(command, sim_session, sim_profile):
 
 
 def test_a_recording_needs_a_profile(command, sim_session, tmp_path):
-    result = command("replay", sim_session.folder / "eeg.vhdr", "--out", tmp_path / "r")
+    result = command("replay", sim_session.folder / "raw.vhdr", "--out", tmp_path / "r")
     assert result.status == 2 and "--profile" in result.err

@@ -120,7 +120,7 @@ def test_a_full_disk_ends_the_session_and_leaves_it_whole(sink, sounding):
     loop = sounding("--headless")
     helpers = loop.process.children()
     # A limit that falls in the middle of a sample.
-    room = (loop.folder / "eeg.eeg").stat().st_size + 10_001
+    room = (loop.folder / "raw.eeg").stat().st_size + 10_001
     loop.process.rlimit(psutil.RLIMIT_FSIZE, (room, room))
     assert loop.status(helpers) == 1
     assert "Free some disk space" in loop.output

@@ -28,7 +28,7 @@ def test_mne_reads_the_samples_names_markers_and_gaps(sim_session, tmp_path):
     recorder.write(samples[:, 100:], [], [])
     recorder.close(outcome="complete", underflows=0, warnings=())
 
-    raw = mne.io.read_raw_brainvision(tmp_path / "eeg.vhdr", verbose="error")
+    raw = mne.io.read_raw_brainvision(tmp_path / "raw.vhdr", verbose="error")
     assert tuple(raw.ch_names) == names
     assert raw.info["sfreq"] == pytest.approx(1000.012, rel=1e-12)
     np.testing.assert_allclose(raw.get_data(), samples, rtol=1e-7)
@@ -48,7 +48,7 @@ def test_any_marker_text_comes_back_and_is_no_formula(tmp_path_factory, texts):
 
 
 def test_records_cut_by_a_crash_are_left_out(sim_session, copy, tmp_path):
-    for name in ("eeg.eeg", "steps.tsv", "events.tsv"):
+    for name in ("raw.eeg", "steps.tsv", "events.tsv"):
         (copy / name).write_bytes((copy / name).read_bytes()[:-5])
     cut = load_session(copy)
     assert cut.n_samples == sim_session.n_samples - 1
@@ -58,7 +58,7 @@ def test_records_cut_by_a_crash_are_left_out(sim_session, copy, tmp_path):
     assert len(cut.steps["time"]) == 20 * 16 - 1
 
 
-@pytest.mark.parametrize("name", ["eeg.eeg", "events.tsv", "session.json"])
+@pytest.mark.parametrize("name", ["raw.eeg", "events.tsv", "session.json"])
 def test_a_missing_file_is_named(copy, tmp_path, name):
     (copy / name).unlink()
     with pytest.raises(InputError, match=name):

@@ -81,7 +81,7 @@ def test_a_crashed_session_a_replay_and_a_calibration(tmp_path, sim_profile, sim
     info, steps = crashed / "session.json", crashed / "steps.tsv"
     info.write_text(info.read_text().replace('"complete"', '"unfinished"'))
     steps.write_bytes(steps.read_bytes()[:-500])
-    (crashed / "eeg.eeg").unlink()
+    (crashed / "raw.eeg").unlink()
     replay(sim_session.folder, tmp_path / "replay")
     write_session(tmp_path / "no-steps", [], outcome="unfinished")
     write_session(tmp_path / "no-valid-step", [np.nan] * 40)

@@ -56,7 +56,7 @@ def test_mute_and_stop_are_obeyed_and_replay_exactly(sim_profile, tmp_path, cond
     assert isinstance(operator.heard[0], Opened)
 
     again = replay(session.folder, tmp_path / "again")
-    for name in ("steps.tsv", "events.tsv", "eeg.eeg"):
+    for name in ("steps.tsv", "events.tsv", "raw.eeg"):
         assert (again.folder / name).read_bytes() == (session.folder / name).read_bytes()
 
 
