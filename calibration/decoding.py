@@ -18,8 +18,10 @@ _FLOOR = 0.3
 _STORED_RANK = 20
 # A decoder at chance would otherwise be stretched without bound.
 _LEAST_SEPARATION = 0.25
-# Ways to halve eight stretches of each class.
-_HALVES = np.array([[0, 1] * 4, [0, 0, 1, 1] * 2, [0, 1, 1, 0] * 2], dtype=bool)
+# The ways to halve the four quarters of a class, which in the standard calibration are its blocks.
+_HALVES = np.array([[0, 1, 0, 1], [0, 1, 1, 0], [0, 0, 1, 1]], dtype=bool)
+_QUARTERS = 4
+_LEAST_TRUST = 0.02
 
 _Learnt = tuple[PowerFeatures | None, np.ndarray, np.ndarray]
 """The features' parameters, their values in every window (n_windows, 15), and their trust (15,)."""
@@ -92,7 +94,7 @@ def _power_learner(windows: Windows) -> Callable[[np.ndarray], _Learnt]:
         return found, found.strengths**2 / (1 / first.sum() + 1 / second.sum())
 
     # The search finds differences even between two halves that each hold both classes alike.
-    halves = _HALVES[:, stretches(hard, _HALVES.shape[1])]
+    halves = _HALVES[:, stretches(hard, _QUARTERS)] ^ hard
     by_chance = np.mean([select(half, ~half)[1] for half in halves], axis=0)
 
     def learn(train: np.ndarray) -> _Learnt:
@@ -110,10 +112,29 @@ def _power_learner(windows: Windows) -> Callable[[np.ndarray], _Learnt]:
             loadings=loadings,
             own_power=own_power,
         )
-        trust = np.maximum(1 - by_chance / np.maximum(evidence, 1e-12), 0.02)
-        return power, power.extractor(np.zeros(spectra.shape[1], dtype=bool))(spectra), trust
+        features = power.extractor(np.zeros(spectra.shape[1], dtype=bool))(spectra)
+        trust = _beyond(evidence, by_chance) * _consistency(features[train], hard[train])
+        return power, features, trust
 
     return learn
+
+
+def _consistency(features: np.ndarray, hard: np.ndarray) -> np.ndarray:
+    """Trust a difference only beyond two standard errors over quarters, as drift inflates those."""
+    quarter = stretches(hard, _QUARTERS)
+    means = np.array(
+        [
+            [features[members & (quarter == number)].mean(axis=0) for number in range(_QUARTERS)]
+            for members in (~hard, hard)
+        ]
+    )
+    variance = means.var(axis=1, ddof=1).sum(axis=0) / _QUARTERS
+    return _beyond((means[1] - means[0]).mean(axis=0) ** 2, 2**2 * variance)
+
+
+def _beyond(observed: np.ndarray, by_chance: np.ndarray) -> np.ndarray:
+    """Return the share of a squared effect that chance does not explain, as James and Stein do."""
+    return np.maximum(1 - by_chance / np.maximum(observed, 1e-12), _LEAST_TRUST)
 
 
 def _scaling(easy: np.ndarray, hard: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -33,12 +33,12 @@ def has_blocks_to_hold_out(windows: Windows) -> bool:
 
 
 def folds(windows: Windows) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield masks (train, test). Each window is tested once, and each test has both classes."""
+    """Yield masks (train, test). Each window is tested once, and each train has both classes."""
     if has_blocks_to_hold_out(windows):
         fold = _by_blocks(windows)
     else:
         fold = stretches(windows.hard, _STRETCHES)
-    for number in range(fold.max() + 1):
+    for number in np.unique(fold):
         test = fold == number
         overlapping = test.copy()
         for shift in range(1, WINDOWS_PER_SECOND):
@@ -57,10 +57,11 @@ def stretches(hard: np.ndarray, count: int) -> np.ndarray:
 
 
 def _by_blocks(windows: Windows) -> np.ndarray:
+    """Cut each class into stretches, and give each block whole to the stretch of its middle."""
     classes = (~windows.hard, windows.hard)
-    ranks = [np.unique(windows.block[members], return_inverse=True)[1] for members in classes]
-    count = min(_MOST_FOLDS, *(rank.max() + 1 for rank in ranks))
-    numbers = np.empty(len(windows.hard), dtype=int)
-    for members, rank in zip(classes, ranks, strict=True):
-        numbers[members] = rank * count // (rank.max() + 1)
+    count = min(_MOST_FOLDS, *(len(np.unique(windows.block[members])) for members in classes))
+    numbers = stretches(windows.hard, count)
+    for block in np.unique(windows.block):
+        inside = np.flatnonzero(windows.block == block)
+        numbers[inside] = numbers[inside[len(inside) // 2]]
     return numbers

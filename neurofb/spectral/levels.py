@@ -8,7 +8,7 @@ _WEIGHTS = np.repeat(averaging_weights(LEVEL_RANGES), 2, axis=1).T.copy()
 # Below the median, so that it stays put while artifacts fill up to half of the windows.
 _USUAL_QUANTILE = 0.35
 # In multiples of the usual level. Real rhythms wax and wane most in the middle range.
-_TOO_LOUD = np.array([10.0, 25.0, 5.0])
+_TOO_LOUD = np.array([12.0, 25.0, 5.0])
 _TOO_QUIET = 0.1
 _TENSE = 2.0
 # V²/Hz in the three ranges: about 1 mV, 0.5 mV and 0.3 mV RMS, and 0.02 µV over them all.
