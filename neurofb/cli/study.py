@@ -11,14 +11,22 @@ _EXAMPLES = {"study": "neurofb.study", "markers": "neurofb.settings"}
 class _PrintExample(argparse.Action):
     """Like --help, it needs none of the required arguments."""
 
-    def __call__(self, parser: argparse.ArgumentParser, namespace: object, values: object, option_string: str | None = None) -> None:
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: object,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
         print((files(_EXAMPLES[str(values)]) / "example.toml").read_text(encoding="utf-8"), end="")
         parser.exit()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="STUDY.toml", help="see --example")
-    parser.add_argument("source", metavar="SOURCE", help="lsl, lsl:NAME, sim, sim:SEED or sim:FILE.py:FACTORY")
+    parser.add_argument(
+        "source", metavar="SOURCE", help="lsl, lsl:NAME, sim, sim:SEED or sim:FILE.py:FACTORY"
+    )
     parser.add_argument("--profile", required=True, metavar="PROFILE.json")
     parser.add_argument(
         "--out", required=True, metavar="DIR", help="a new folder, or that of the study to resume"
