@@ -70,8 +70,9 @@ class Recorder:
         self._write_series(TRUTH_FILE, "true_arousal", time, arousal)
 
     def close(self, *, outcome: Outcome, underflows: int, warnings: tuple[str, ...]) -> None:
-        for file in (self._steps, self._events, *self._series.values(), self._eeg):
+        for file in (self._steps, self._events, *self._series.values()):
             file.close()
+        self._eeg.close()
         final = {"outcome": outcome, "underflows": underflows, "warnings": warnings}
         write_document(self._folder / INFO_FILE, self._info.model_copy(update=final))
 

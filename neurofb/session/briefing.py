@@ -63,9 +63,10 @@ class Briefing:
         self, chunk: Chunk, steps: Sequence[Step], link_up: bool, latency: float | None
     ) -> None:
         for event in chunk.events:
-            if event.kind in ("fault", "recovery"):
-                level = "info" if event.kind == "recovery" else "fault" if self._live else "warning"
-                self._operators.tell(Notice(level, event.text))
+            if event.kind == "fault":
+                self._operators.tell(Notice("fault" if self._live else "warning", event.text))
+            elif event.kind == "recovery":
+                self._operators.tell(Notice("info", event.text))
         if not self._live:
             return
         self._eeg.append(chunk.samples[self._rows])
