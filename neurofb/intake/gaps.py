@@ -98,10 +98,10 @@ class GapFinder:
         """Follow drift and changes in jitter, once a block."""
         recent = np.concatenate(self._recent)
         self._recent, self._reviewed = [recent[-self._block :]], self.settled
-        self._note_jitter(recent)
         ends = np.sort(recent[bunch_ends(recent)])
-        ends = ends[ends <= self._level + self._tolerance]
+        ends = ends[ends - self._level <= self._tolerance]  # the newest is among these
         self._level = ends[ends.size // 2]
+        self._note_jitter(recent)
 
     def _note_jitter(self, lateness: np.ndarray) -> None:
         # Lateness that goes away again is jitter, so this measure is blind to losses.

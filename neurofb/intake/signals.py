@@ -72,5 +72,5 @@ def mirrors(windows: np.ndarray) -> dict[int, int]:
     """Map each row that is the negative of an earlier row to that row."""
     steps = np.nan_to_num(np.diff(windows[:, -4:]), posinf=0, neginf=0).reshape(len(windows), -1)
     steps /= np.linalg.norm(steps, axis=1, keepdims=True)
-    later, earlier = np.nonzero(np.tril(steps @ steps.T < -0.9999))
+    later, earlier = np.nonzero(np.tril(steps @ steps.T < -0.999))
     return dict(zip(later.tolist(), earlier.tolist(), strict=True))

@@ -4,7 +4,8 @@ import contextlib
 import re
 import threading
 import time
-from collections.abc import Collection
+from collections import deque
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from neurofb.intake import limits
 from neurofb.intake.kinds import TRIGGER, named_kind
+from neurofb.intake.labels import one_line
 from neurofb.lsl.config import load_pylsl
 from neurofb.lsl.inlet import Inlet, Packet, StreamLostError
 from neurofb.lsl.outlets import FEEDBACK_STREAM
@@ -20,6 +22,8 @@ Role = Literal["eeg", "signal", "markers", "other"]
 """`signal` is numbers at a rate that EEG could have, under a type that says nothing."""
 
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
+_LOOK_SECONDS = 0.05
+_MAX_WAITING = 10_000
 _EEG = re.compile(r"e[ex]g", re.IGNORECASE)
 
 
@@ -55,7 +59,8 @@ class StreamSummary:
 
     def __str__(self) -> str:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "no declared rate"
-        return f"'{self.name}' (type '{self.type}', {self.n_channels} channels, {rate})"
+        channels = f"{self.n_channels} channel{'s' * (self.n_channels != 1)}"
+        return one_line(f"'{self.name}' (type '{self.type}', {channels}, {rate})")
 
 
 class StreamWatcher:
@@ -114,53 +119,54 @@ class MarkerListener:
         self, *, ignore: Collection[str] = (), watcher: StreamWatcher | None = None
     ) -> None:
         self._ignore = ignore
-        self._streams: dict[str, _MarkerStream] = {}
+        self._heard: deque[Marker] = deque(maxlen=_MAX_WAITING)
         self._stop = threading.Event()
-        self._thread = threading.Thread(
-            target=self._subscribe, args=(watcher or StreamWatcher(),), daemon=True
-        )
-        self._thread.start()
+        self._thread = _start(self._subscribe, watcher or StreamWatcher())
 
     def poll(self) -> list[Marker]:
         """Return the markers that came since the last call, by time, without waiting."""
-        markers = []
-        for uid, stream in self._streams.copy().items():
-            try:
-                while packet := stream.inlet.pull():
-                    markers += stream.markers(packet)
-            except StreamLostError:
-                self._streams.pop(uid, None)
+        markers = [self._heard.popleft() for _ in range(len(self._heard))]
         return sorted(markers, key=lambda marker: marker.time)
 
     def close(self) -> None:
         self._stop.set()
         self._thread.join(timeout=1)
-        self._streams.clear()
 
     def _subscribe(self, watcher: StreamWatcher) -> None:
-        while not self._stop.wait(0.05):
+        # A thread for each stream: when a sender closes, liblsl drops what was not yet pulled.
+        threads: dict[str, threading.Thread] = {}
+        while not self._stop.wait(_LOOK_SECONDS):
+            threads = {uid: thread for uid, thread in threads.items() if thread.is_alive()}
             for stream in watcher.streams():
                 wanted = stream.role == "markers" and stream.name not in self._ignore
-                if wanted and stream.uid not in self._streams and not self._stop.is_set():
-                    with contextlib.suppress(StreamLostError):
-                        self._streams[stream.uid] = _MarkerStream(stream)
+                if wanted and stream.uid not in threads:
+                    threads[stream.uid] = _start(self._listen, stream)
+        for thread in threads.values():
+            thread.join()
+
+    def _listen(self, stream: StreamSummary) -> None:
+        with contextlib.suppress(StreamLostError):
+            inlet, before = Inlet(stream.found), 0
+            while not self._stop.is_set():
+                if packet := inlet.pull(_LOOK_SECONDS):
+                    self._heard.extend(_markers(stream, packet, before))
+                    before = packet.values[0, -1]
 
 
-class _MarkerStream:
-    def __init__(self, stream: StreamSummary) -> None:
-        self.inlet = Inlet(stream.found)
-        self._is_text = stream.value_type == "string"
-        self._is_line = stream.sfreq > 0
-        self._code = 0.0
+def _start(work: Callable[[Any], None], argument: object) -> threading.Thread:
+    thread = threading.Thread(target=work, args=(argument,), daemon=True)
+    thread.start()
+    return thread
 
-    def markers(self, packet: Packet) -> list[Marker]:
-        """Read the first channel. Of a sampled trigger line, only the changes are markers."""
-        values, times = packet.values[0], np.nan_to_num(packet.stamps + packet.offset)
-        if self._is_text:
-            texts = [value.decode("utf-8", errors="replace").strip() for value in values]
-        else:
-            if self._is_line:
-                onsets = (values != np.append(self._code, values[:-1])) & (np.abs(values) > 0)
-                self._code, values, times = values[-1], values[onsets], times[onsets]
-            texts = [str(value).removesuffix(".0") for value in values]
-        return [Marker(text, float(at)) for text, at in zip(texts, times, strict=True) if text]
+
+def _markers(stream: StreamSummary, packet: Packet, before: float) -> list[Marker]:
+    """Read the first channel. Of a sampled trigger line, only changes from `before` count."""
+    values, times = packet.values[0], np.nan_to_num(packet.stamps + packet.offset)
+    if stream.value_type == "string":
+        texts = [value.decode("utf-8", errors="replace").strip() for value in values]
+    else:
+        if stream.sfreq:
+            onsets = (values != np.append(before, values[:-1])) & (np.abs(values) > 0)
+            values, times = values[onsets], times[onsets]
+        texts = [str(value).removesuffix(".0") for value in values]
+    return [Marker(text, float(at)) for text, at in zip(texts, times, strict=True) if text]

@@ -9,8 +9,9 @@ from neurofb.intake import limits
 from neurofb.intake.labels import listed
 from neurofb.lsl.discovery import StreamSummary, StreamWatcher, source_spec
 from neurofb.lsl.inlet import Inlet, Packet, StreamLostError
-from neurofb.lsl.outlets import FEEDBACK_STREAM
+from neurofb.lsl.outlets import FEEDBACK_STREAM, MARKER_STREAM
 
+_OWN_STREAMS = (FEEDBACK_STREAM, MARKER_STREAM)
 _TWIN_SECONDS = 1.0  # from the first sample, for other streams to show that they too are live
 _BETTER_SECONDS = 3.0  # the same, while a likelier stream is still silent
 
@@ -29,7 +30,7 @@ def choose_stream(watcher: StreamWatcher, name: str | None, timeout: float) -> H
     deadline = time.perf_counter() + timeout
     heard: dict[str, Heard] = {}
     while True:
-        streams = watcher.streams()
+        streams = [each for each in watcher.streams() if each.name not in _OWN_STREAMS]
         candidates = _candidates(streams, name)
         _listen(heard, candidates)
         now = time.perf_counter()
@@ -48,9 +49,7 @@ def _candidates(streams: list[StreamSummary], name: str | None) -> list[StreamSu
     usable = [
         stream
         for stream in streams
-        if stream.name != FEEDBACK_STREAM
-        and stream.role != "markers"
-        and stream.value_type != "undefined"
+        if stream.role != "markers" and stream.value_type != "undefined"
     ]
     if name is None:
         # One that is typed EEG but too slow is opened too, to be refused for its true rate.

@@ -225,6 +225,17 @@ def test_markers_of_any_kind_are_aligned_beside_another_clock():
     assert reader.of_kind("marker") == expected
 
 
+def test_the_last_marker_of_a_task_that_has_closed_is_heard():
+    with closing(MarkerListener()) as listener:
+        outlet = open_outlet("Task", "Markers", 1, 0, dtype="string")
+        wait_until(outlet.have_consumers)
+        outlet.push_sample(["trial/end"])
+        time.sleep(0.5)
+        del outlet
+        time.sleep(0.1)
+        assert [marker.text for marker in wait_until(listener.poll)] == ["trial/end"]
+
+
 def test_a_listener_hears_our_own_markers_and_outlasts_a_restart():
     with closing(MarkerListener()) as listener:
         for sent, expected in [("größer", "größer"), (b"\xff!", "\ufffd!")]:

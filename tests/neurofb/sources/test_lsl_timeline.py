@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from neurofb.intake.rate import measure_rate
 from neurofb.lsl.discovery import Marker
@@ -30,7 +32,8 @@ class Playback:
 
     def __init__(self, packets, markers=(), *, interval=0.05):
         opening = [packet for packet in packets if packet.arrived < packets[0].arrived + 2]
-        rate = measure_rate(np.concatenate([packet.stamps for packet in opening])).rate
+        measured = measure_rate(np.concatenate([packet.stamps for packet in opening]))
+        rate = measured and measured.rate
         self._timeline = Timeline("Amp", Timing(SFREQ, rate, interval, (), False), 1, opening)
         self._packets, self._markers = list(packets), list(markers)
         self._now, self._count, self.lags = packets[0].arrived, 0, []
@@ -98,6 +101,24 @@ def test_large_packets_are_not_silence():
 def test_a_leap_of_the_clock_does_not_run_ahead_of_real_time():
     reader = play([changed(p, shift=274 * (p.arrived > 4)) for p in packets(8)])
     assert 0 < reader.lost.size < 1.5 * SFREQ
+
+
+@given(st.integers(0, 2**32))
+def test_however_erratic_the_sender_each_sample_comes_once_and_in_order(seed):
+    rng = np.random.default_rng(seed)
+    sent = [p for p in packets(8, rng.choice([2, 10, 50])) if rng.random() > 0.05]
+    delays = rng.pareto(1.5, len(sent)).clip(0, 300) * 10 ** rng.uniform(-4, -2)
+    arrivals = np.maximum.accumulate([p.arrived for p in sent] + delays)
+    leaps = np.cumsum(rng.choice([0, -50, 0.3, 1e9], len(sent), p=[0.994, 0.002, 0.002, 0.002]))
+    own, spacing = rng.integers(2), rng.choice([0, 0.8, 1])
+    for index, (packet, at, leap) in enumerate(zip(sent, arrivals, leaps, strict=True)):
+        stamps = (packet.arrived if own else at) + (packet.stamps - packet.arrived) * spacing
+        sent[index] = Packet(packet.values, stamps + leap, 0.0, at)
+    # A last packet, long after, lets go of whatever is still held.
+    samples = play([*sent, changed(sent[-1], arrived=arrivals[-1] + 1)]).samples
+    expected = np.concatenate([packet.values[0] for packet in sent])
+    assert samples[np.isfinite(samples)][: expected.size].tolist() == expected.tolist()
+    assert samples.size < (2 * arrivals[-1] + 4) * SFREQ
 
 
 def test_markers_are_placed_by_their_stamps_or_else_as_near_as_can_be():
