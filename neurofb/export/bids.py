@@ -1,7 +1,6 @@
 """Sessions as BIDS-EEG, written by mne-bids."""
 
 import os
-import re
 import warnings
 from datetime import UTC, datetime
 from pathlib import Path
@@ -70,7 +69,7 @@ def _as_raw(session: Session, line_freq: float | None) -> mne.io.BaseRaw:
 
 
 def _annotations(session: Session) -> mne.Annotations:
-    """Go by events.tsv and the samples, which are whole after a crash when eeg.vmrk may not be."""
+    """Go by events.tsv and the samples, which are whole after a crash when the .vmrk may not be."""
     last = session.n_samples - 1
     spans = [(start, stop - start, "BAD_gap") for start, stop in _gaps(session)]
     for event in session.events:
@@ -100,7 +99,6 @@ def _as_cell(text: str) -> str:
 def _write(entry: Entry, raw: mne.io.BaseRaw, path: mne_bids.BIDSPath) -> mne_bids.BIDSPath:
     info = entry.session.info
     written = mne_bids.write_raw_bids(raw, path)
-    _mend_links(written.fpath)
     condition = f" Condition: {info.settings.condition}." if info.settings else ""
     course = f" Course: {info.course}." if info.course else ""
     sidecar = {
@@ -111,10 +109,3 @@ def _write(entry: Entry, raw: mne.io.BaseRaw, path: mne_bids.BIDSPath) -> mne_bi
     mne_bids.update_sidecar_json(written.copy().update(extension=".json"), sidecar)
     write_feedback(entry.session, written)
     return written
-
-
-def _mend_links(header: Path) -> None:
-    """mne-bids renames by replacing the old stem, which in `eeg.eeg` hits the extension too."""
-    link = f"DataFile={header.stem}.eeg".encode()
-    for file in (header, header.with_suffix(".vmrk")):
-        file.write_bytes(re.sub(rb"(?m)^DataFile=\S*", link, file.read_bytes()))

@@ -1,17 +1,19 @@
 """XDF, as LabRecorder writes it: one EEG stream, with the markers of the others."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from neurofb.errors import InputError
+from neurofb.intake.kinds import TRIGGER, named_kind
+from neurofb.intake.limits import MIN_SFREQ
 from neurofb.readers.markers import Marker, code_text, in_order, timed_markers
 from neurofb.readers.xdf_streams import XdfStream, load_streams
 from neurofb.sources.declared import DeclaredRecording
 
-_EEG_TYPES = ("eeg", "exg")
-_VAGUE_TYPES = ("", "data", "signal", "signals", "raw")
+_EEG = re.compile(r"e[ex]g", re.IGNORECASE)
 _ANOTHER_CLOCK = 1e8
 """Seconds between two streams that only Unix time beside LSL time explains."""
 
@@ -48,9 +50,10 @@ def _choose(streams: Sequence[XdfStream], wanted: str | None, path: Path) -> Xdf
     named = [stream for stream in streams if wanted in (None, stream.name)]
     named = named or [stream for stream in streams if wanted == str(stream.id)]
     signals = [stream for stream in named if not stream.is_text and np.size(stream.values)]
-    typed = [stream for stream in signals if _says_eeg(stream)]
-    vague = [stream for stream in signals if stream.type.lower() in _VAGUE_TYPES]
-    candidates = typed or [stream for stream in vague if not _holds_markers(stream)]
+    possible = [s for s in signals if not (named_kind(s.type) or _holds_markers(s))]
+    # A slow stream that says it is EEG is chosen too, to be refused for its true rate.
+    candidates = [stream for stream in possible if _says_eeg(stream)]
+    candidates = candidates or [stream for stream in possible if not 0 < stream.sfreq < MIN_SFREQ]
     if wanted is not None:
         candidates = candidates or signals
     if len(candidates) == 1:
@@ -67,15 +70,17 @@ def _choose(streams: Sequence[XdfStream], wanted: str | None, path: Path) -> Xdf
 
 def _says_eeg(stream: XdfStream) -> bool:
     """Some bridges call every stream 'signal' and tell the kind in its name or channels."""
-    if stream.type.lower() in _EEG_TYPES:
-        return True
+    in_name = _EEG.search(stream.name) and not named_kind(stream.name)
     in_channels = any(channel.type.lower() == "eeg" for channel in stream.channels)
-    return stream.type.lower() in _VAGUE_TYPES and (in_channels or "eeg" in stream.name.lower())
+    return bool(_EEG.search(stream.type) or in_name or in_channels)
 
 
 def _holds_markers(stream: XdfStream) -> bool:
-    typed = any(word in stream.type.lower() for word in ("marker", "event", "trigger"))
-    return len(stream.timestamps) > 0 and bool(stream.channels) and (stream.is_text or typed)
+    if not len(stream.timestamps) or not stream.channels:
+        return False
+    codes = len(stream.channels) == 1 and not stream.sfreq and not _EEG.search(stream.type)
+    whole = codes and not stream.is_text and np.asarray(stream.values).dtype.kind == "i"
+    return stream.is_text or whole or named_kind(stream.type) == TRIGGER
 
 
 def _place(stream: XdfStream, eeg: XdfStream, warnings: list[str]) -> list[Marker]:

@@ -71,11 +71,12 @@ def _spoken(estimate: Estimate, decimals: int, *, signed: bool = False) -> str:
 
 def describe_conditions(groups: Groups) -> str:
     sentences = []
-    for group, entries in groups.entries.items():
+    for entries in groups.entries.values():
         for settings in filter(None, (entry.session.info.settings for entry in entries)):
             mix = settings.sham_mix if settings.condition == "sham" else 0
             mixed = f", mixed with {100 * mix:g} % real feedback" if mix else ""
-            sentences.append(f"{group.capitalize()}: {_LAWS[settings.condition]}{mixed}.")
+            name = settings.condition
+            sentences.append(f"{name.capitalize()}: {_LAWS[name]}{mixed}.")
     return _each(sentences)
 
 

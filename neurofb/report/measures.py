@@ -74,6 +74,7 @@ def _true_error(entry: Entry) -> float:
     return math.nan if error is None else error
 
 
+LENGTH = Measure("duration", "Length", "s", 1, "The time of the last step.", recorded_seconds)
 FLIGHT_TIME = Measure(
     *("flight_time", "Flight time", "s", 1),
     "From the marker trial/start to trial/end, averaged if a session has several flights. Where "
@@ -125,6 +126,8 @@ MEASURES = (
 
 def value_of(measure: Measure, entry: Entry) -> float:
     """Return NaN also for what must not be shown: all but artifacts give a condition away."""
-    if measure is not ARTIFACTS and (entry.blind or entry.session.info.settings is None):
+    if entry.blind and measure is not ARTIFACTS:
+        return math.nan
+    if entry.session.info.settings is None and measure not in (ARTIFACTS, LENGTH):
         return math.nan
     return measure.compute(entry)

@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -20,6 +20,26 @@ from neurofb.report.overview import overview_pictures
 from neurofb.report.statistics import Groups, group_entries
 from neurofb.report.traces import has_trace, trace_picture
 from neurofb.study.folder import Study
+
+_CAVEATS: dict[str, tuple[Callable[[Entry], bool], str]] = {
+    "Blind": (
+        lambda entry: entry.blind,
+        "conditions, and all that could give them away, are hidden. When the study is done, run "
+        "neurofb unblind on its folder and make the report again.",
+    ),
+    "Simulated": (
+        lambda entry: entry.session.true_arousal is not None,
+        "a virtual subject shows that the software works, not that people benefit.",
+    ),
+    "Replayed": (
+        lambda entry: entry.session.info.kind == "replay",
+        "the volume was computed afterwards, and nobody heard it.",
+    ),
+    "Cut short": (
+        lambda entry: entry.interrupted,
+        "a study's interrupted attempts are listed, and left out of the results.",
+    ),
+}
 
 
 def write_report(folders: Folders, out: str | os.PathLike[str] | None = None) -> Path:
@@ -93,25 +113,11 @@ def _facts(entries: Sequence[Entry]) -> dict[str, str]:
 def _notices(entries: Sequence[Entry], groups: Groups, studies: Sequence[Study]) -> list[str]:
     """What a reader must know before looking at any number."""
     counted = [entry.session for group in groups.entries.values() for entry in group]
-    flagged = {
-        "blind: their conditions, and all that could give those away, are hidden. When the study "
-        "is done, run neurofb unblind on its folder and make the report again.": [
-            entry.blind for entry in entries
-        ],
-        "simulated, on a virtual subject. They show that the software works, not that people "
-        "benefit.": [entry.session.true_arousal is not None for entry in entries],
-        "replayed: the volume was computed afterwards, and nobody heard it.": [
-            entry.session.info.kind == "replay" for entry in entries
-        ],
-        "cut short within a study. They are listed, and left out of the results.": [
-            entry.interrupted for entry in entries
-        ],
-    }
-    notices = [
-        f"{'All' if all(flags) else f'{sum(flags)} of {len(flags)}'} sessions here are {text}"
-        for text, flags in flagged.items()
-        if any(flags)
-    ]
+    notices = []
+    for kind, (applies, meaning) in _CAVEATS.items():
+        if n := sum(map(applies, entries)):
+            share = "" if n == len(entries) else f" ({n} of {len(entries)} sessions)"
+            notices.append(f"{kind}{share}: {meaning}")
     notices += [
         f"The study is not finished: {len(study.done)} of {len(study.trials)} trials are done."
         for study in studies

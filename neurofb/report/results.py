@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from neurofb.report.cells import NOTHING, Cell, Table, estimate_cell, number_cell
 from neurofb.report.gathering import Entry
-from neurofb.report.measures import FLIGHT_TIME, RING_MISS, Measure, recorded_seconds, value_of
+from neurofb.report.measures import FLIGHT_TIME, LENGTH, RING_MISS, Measure, value_of
 from neurofb.report.statistics import Groups, difference, group_entries, mean_of
 from neurofb.report.traces import has_trace
 
@@ -98,21 +98,21 @@ def session_table(entries: Sequence[Entry], measures: Sequence[Measure]) -> Tabl
         for field in ("participant", "course")
         if len({getattr(entry.session.info, field) for entry in entries}) > 1
     ]
+    if not all(entry.blind for entry in entries):
+        measures = [LENGTH, *measures]
     rows = []
     for index, entry in enumerate(entries, start=1):
         info = entry.session.info
-        duration = math.nan if entry.blind else recorded_seconds(entry)
         link = f"#session-{index}" if has_trace(entry) else ""
         rows.append(
             [
                 Cell(entry.name, _ending(entry), {"session": entry.name}, link),
                 *(Cell(getattr(info, field) or NOTHING) for field in varying),
                 Cell(condition_name(entry)),
-                number_cell(duration, 1, "duration"),
                 *(number_cell(value_of(m, entry), m.decimals, m.key) for m in measures),
             ]
         )
-    columns = ["Session", *map(str.capitalize, varying), "Condition", "Length (s)"]
+    columns = ["Session", *map(str.capitalize, varying), "Condition"]
     return Table("by-session", columns + [measure.label for measure in measures], rows)
 
 

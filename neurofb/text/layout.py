@@ -3,6 +3,7 @@
 import csv
 import re
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -65,6 +66,10 @@ def detect_layout(lines: Sequence[str], name: str) -> Layout:
             f"The header of {name} names {len(header)} columns, but its rows have {filled}. "
             "Name every column. With decimal commas, put semicolons between the columns."
         )
+    if not header:
+        # Without a header to go by, cells that some rows add regularly are a slower sensor's.
+        widths = Counter(len(rows[index]) for index in full)
+        width = max([width, *(w for w, n in widths.items() if n > max(len(full) / 20, 2))])
     decimal = decimal_mark((cell for index in full for cell in rows[index]), delimiter)
     if decimal is None:
         example = next(cell for index in full for cell in rows[index] if "," in cell)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neurofb.readers.tables.columns import TIME, Columns
+from neurofb.readers.tables.columns import TIME, Columns, is_unix_time
 from neurofb.sources.declared import DeclaredChannel
 from neurofb.text import Table
 
@@ -39,6 +39,8 @@ def read_clock(table: Table, columns: Columns, rows: np.ndarray) -> Clock | None
         written = len(table.texts.get(column, ())) > len(table.values) / 2
         values = (_parse_times(table, column) if written else table.values[:, column])[rows]
         known = np.abs(values) < 1e20
+        if is_unix_time(values):
+            known &= values != 0  # Some recorders open with a row of zeros.
         if known.sum() < max(2, len(rows) / 2) or values[known][-1] <= values[known][0]:
             continue
         values = np.interp(np.arange(len(rows)), np.flatnonzero(known), values[known])

@@ -6,6 +6,7 @@ import pytest
 
 from neurofb.errors import InputError
 from neurofb.export import export_bids
+from neurofb.recording.info import SAMPLES_FILE
 from tests.support.sessions import AWKWARD_CODE, SFREQ, write_session
 
 
@@ -39,7 +40,7 @@ def test_a_crashed_session_keeps_its_gaps_and_dead_channels(tmp_path):
         dead={"Cz": "flat"},
         outcome="unfinished",
     )
-    with (session.folder / "eeg.eeg").open("ab") as file:
+    with (session.folder / SAMPLES_FILE).open("ab") as file:
         file.write(b"\0\0\0")
     raw, notes = read_back(export_bids(session.folder, tmp_path / "bids")[0])
     np.testing.assert_array_equal(np.isnan(raw.get_data()), np.isnan(samples))

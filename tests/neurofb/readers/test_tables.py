@@ -118,6 +118,21 @@ def test_the_oldest_openbci_files_do_not_state_their_channels(path, stamped):
     assert recording.sfreq == 250
 
 
+def test_openbci_sd_card_files_add_the_accelerometer_to_some_rows_only(path):
+    eeg = microvolts(16)
+    rows = [[i % 256, *row, *[0.5] * 3 * (i % 10 == 3)] for i, row in enumerate(eeg)]
+    recording = read_recording(write_rows(path, rows, titles=["%OBCI SD Convert"]))
+    np.testing.assert_array_equal(signal(recording)[1], eeg)
+
+
+def test_an_opening_row_of_zeros_is_not_a_gap_of_decades(path):
+    rows = [[i % 256, *row, 1000 * START + 4 * i] for i, row in enumerate(microvolts(8))]
+    recording = read_recording(
+        write_rows(path, [[0] * 10, *rows], titles=["%OpenBCI Raw EEG Data"])
+    )
+    assert np.ptp(recording.timestamps) == pytest.approx(599 / 250)
+
+
 def test_emotivpro(path):
     title = "title:a, start timestamp:1700000000.0, samples:600, sampling rate:eeg_256;mot_64"
     header = ["Timestamp", "EEG.Counter", "EEG.Interpolated", *(f"EEG.{name}" for name in INSIGHT)]
