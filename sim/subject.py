@@ -115,9 +115,9 @@ def _check(traits: Traits, headset: Headset) -> None:
         _require(
             background.ndim == 2
             and background.shape[1] >= _SHORTEST_BACKGROUND * headset.sfreq
-            and bool(np.isfinite(background).all()),
-            f"background must be {_SHORTEST_BACKGROUND:g} s or more of finite volts, one row a "
-            "channel",
+            and bool(np.isfinite(background).all() and np.ptp(background, axis=1).all()),
+            f"background must be {_SHORTEST_BACKGROUND:g} s or more of finite, varying volts, "
+            "one row a channel",
             f"this array of shape {background.shape}",
         )
 

@@ -11,8 +11,8 @@ _USUAL_QUANTILE = 0.35
 _TOO_LOUD = np.array([12.0, 25.0, 5.0])
 _TOO_QUIET = 0.1
 _TENSE = 2.0
-# V²/Hz in the three ranges: about 1 mV, 0.5 mV and 0.3 mV RMS, and 0.02 µV over them all.
-LOUDEST_EEG = np.array([2e-7, 1.5e-8, 4e-9])
+# V²/Hz in the three ranges: about 0.3 mV RMS in each, and 0.02 µV over them all.
+LOUDEST_EEG = np.array([2e-8, 5e-9, 4e-9])
 QUIETEST_EEG = 1e-17
 
 

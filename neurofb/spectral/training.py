@@ -6,10 +6,10 @@ from typing import get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from calibration.bands import FEATURES_PER_BAND
+from calibration.bands import FREQUENCIES, power_of
 from calibration.decoder import Decoder, FeatureKind
 from calibration.decoding import Decoding, fit_decoding
-from calibration.validation import has_blocks_to_hold_out
+from calibration.validation import Windows, has_blocks_to_hold_out
 from neurofb.errors import InputError
 from neurofb.intake.labels import listed
 from neurofb.spectral.estimator import check_rate
@@ -18,8 +18,16 @@ from neurofb.spectral.screening import LabelledBlock, Screened, screen
 __all__ = ["LabelledBlock", "train_decoder"]
 
 _MANY_ARTIFACTS = 0.5
-_UNEVEN_ARTIFACTS = 0.25
+_UNEVEN_ARTIFACTS = 0.15
 _RESTS_ON = 0.6
+# Below this AUC a decoder rests on nothing, which its verdict says.
+_CHANCE = 0.6
+# An artifact changes most frequencies of its range by this factor or more; a rhythm only a few.
+_BROAD_CHANGE = 1.15
+_ARTIFACTS = (
+    ("muscle", (20, 45), "jaw or neck were tenser"),
+    ("eye or movement", (1, 6), "the person blinked or moved more"),
+)
 
 
 def train_decoder(
@@ -43,7 +51,10 @@ def train_decoder(
         sfreq=sfreq,
         features=features,
         levels=screened.levels,
-        warnings=(*_data_warnings(screened, unused), *_artifact_warnings(decoding)),
+        warnings=(
+            *_data_warnings(screened, unused),
+            *_artifact_warnings(decoding, screened.windows),
+        ),
         **vars(decoding),
     )
 
@@ -82,21 +93,22 @@ def _data_warnings(screened: Screened, unused: Sequence[str]) -> Iterator[str]:
         )
 
 
-def _artifact_warnings(decoding: Decoding) -> Iterator[str]:
-    """Name what the decoder may be reading, where it leans on the bands of muscle or of eyes."""
-    if decoding.power is None:
+def _artifact_warnings(decoding: Decoding, windows: Windows) -> Iterator[str]:
+    """Warn if most of the decoder is sources whose power changes over an artifact's whole range."""
+    if decoding.power is None or decoding.auc < _CHANCE:
         return
     rise = decoding.hard_state - decoding.easy_state
     shares = np.maximum(decoding.phi * rise, 0)
     shares /= max(shares.sum(), 1e-12)
-    muscle = shares[(decoding.power.ranges[:, 1] >= 20) & (rise > 0)].sum()
-    if muscle > _RESTS_ON:
-        yield (
-            f"The decoder may rest on muscle artifacts: {muscle:.0%} of it is power above 20 Hz "
-            "that rises in the hard blocks. If jaw or neck were tense, calibrate again."
-        )
-    if (eyes := shares[:FEATURES_PER_BAND].sum()) > _RESTS_ON:
-        yield (
-            f"The decoder may rest on eye or movement artifacts: {eyes:.0%} of it is power below "
-            "4 Hz. If the person blinked or moved more in one kind of block, calibrate again."
-        )
+    power = power_of(decoding.power.filters @ windows.spectra)
+    ratios = power[windows.hard].mean(axis=0) / power[~windows.hard].mean(axis=0)
+    with_the_feature = ratios ** np.sign(rise)[:, None]
+    for kind, (low, high), remedy in _ARTIFACTS:
+        inside = with_the_feature[:, (low <= FREQUENCIES) & (high >= FREQUENCIES)]
+        broad = np.quantile(inside, 0.25, axis=1) > _BROAD_CHANGE
+        there = (decoding.power.ranges[:, 1] >= low) & (decoding.power.ranges[:, 0] <= high)
+        if (share := shares[broad & there].sum()) > _RESTS_ON:
+            yield (
+                f"The decoder may rest on {kind} artifacts: {share:.0%} of it is a broad change of "
+                f"power from {low} to {high} Hz. If {remedy} in one kind of block, calibrate again."
+            )
