@@ -1,44 +1,18 @@
 """The live view in a process of its own, started with `link.Helper("neurofb.console.monitor")`."""
 
-from PyQt5.QtCore import QTimer
-from PyQt5.QtGui import QCloseEvent
-
-from neurofb.console.live import LiveView
-from neurofb.console.priority import lower_this_thread
-from neurofb.console.widgets import Window
-from neurofb.display import start_application
-from neurofb.link import Link, link_to_parent
-
-_POLL_MILLISECONDS = 60
-
-
-class Monitor(Window):
-    """Shows the messages that come over a link, and sends the operator's commands back."""
-
-    def __init__(self, link: Link) -> None:
-        self.view = LiveView()
-        super().__init__("neurofb", self.view)
-        self._link = link
-        self.view.commanded.connect(link.send)
-        timer = QTimer(self)
-        timer.timeout.connect(self._listen)
-        timer.start(_POLL_MILLISECONDS)
-
-    def closeEvent(self, event: QCloseEvent | None) -> None:
-        self._link.send("stop")
-
-    def _listen(self) -> None:
-        if self._link.hung_up.is_set():
-            self.close()
-            return
-        for message in self._link.receive():
-            self.view.tell(message)
+from neurofb.link import link_to_parent
 
 
 def main() -> None:
+    # The imports take seconds, in which Ctrl-C must be ignored and the loop must come first.
     link = link_to_parent()
-    application = start_application()
+    from neurofb.console.priority import lower_this_thread
+
     lower_this_thread()
+    from neurofb.console.monitor_window import Monitor
+    from neurofb.display import start_application
+
+    application = start_application()
     monitor = Monitor(link)
     monitor.show()
     application.exec()

@@ -13,7 +13,7 @@ from neurofb.console.widgets import Text, card, column, row
 from neurofb.display import BLUE, FAINT, GREEN, LINE, ORANGE, PANEL, PURPLE, TEXT, YELLOW
 from neurofb.loop.step import TARGET_RANGE
 
-_LABEL_LENGTH = 9
+_LABEL_PIXELS = 70
 _LANE_MICROVOLTS = (25, 50, 100, 200, 500, 2000)
 _ALL = slice(None)
 
@@ -46,8 +46,11 @@ class _Plot(pg.PlotWidget):
 
     def drawForeground(self, painter: QPainter, exposed: QRectF) -> None:
         painter.setPen(QColor(TEXT))
+        painter.setBackground(QColor(PANEL))
+        painter.setBackgroundMode(Qt.BGMode.OpaqueMode)
         area = self.getViewBox().sceneBoundingRect()
         painter.drawText(area, Qt.AlignmentFlag.AlignCenter, self.covered_by)
+        painter.setBackgroundMode(Qt.BGMode.TransparentMode)
 
     def _curve(self, colour: str) -> pg.PlotCurveItem:
         curve = pg.PlotCurveItem(pen=pg.mkPen(colour), connect="finite")
@@ -63,7 +66,7 @@ class EegPlot(_Plot):
     """One lane for each channel, the first on top."""
 
     def __init__(self) -> None:
-        super().__init__(EEG_SECONDS, 1, axis_width=80)
+        super().__init__(EEG_SECONDS, 1, axis_width=_LABEL_PIXELS + 10)
         self._good, self._bad = self._curve(BLUE), self._curve(FAINT)
         self._labels: list[str] = []
 
@@ -73,8 +76,9 @@ class EegPlot(_Plot):
         """Draw `lanes`, shape (n_channels, n_times), in units of the distance between two."""
         self.cover("")
         is_bad = np.array([name in bad for name in names], dtype=bool)
-        self._label([_lane_label(name, name in bad) for name in names])
-        heights = np.clip(lanes, -1, 1) - np.arange(len(names))[:, None]
+        self._label([f"✕ {name}" if name in bad else name for name in names])
+        reach = np.where(is_bad, 0.4, 1.0)[:, None]  # A bad channel must not bury its neighbours.
+        heights = np.clip(lanes, -reach, reach) - np.arange(len(names))[:, None]
         heights[:, 0] = np.nan  # Lifts the pen between lanes.
         for curve, rows in ((self._good, heights[~is_bad]), (self._bad, heights[is_bad])):
             curve.setData(np.tile(times, len(rows)), rows.ravel())
@@ -89,7 +93,10 @@ class EegPlot(_Plot):
         if labels != self._labels or not labels:
             self._labels = labels
             self.setYRange(0.3 - len(labels), 0.7, padding=0)
-            self.getAxis("left").setTicks([[(-lane, text) for lane, text in enumerate(labels)]])
+            # pyqtgraph leaves out a label that does not fit.
+            shorten, middle = self.fontMetrics().elidedText, Qt.TextElideMode.ElideMiddle
+            ticks = [(-i, shorten(text, middle, _LABEL_PIXELS)) for i, text in enumerate(labels)]
+            self.getAxis("left").setTicks([ticks])
 
 
 class EegPanel(QWidget):
@@ -114,11 +121,6 @@ class EegPanel(QWidget):
     ) -> None:
         lanes = trace.microvolts[rows] / self._scale.currentData()
         self.plot.draw(trace.times, lanes, names[rows], bad)
-
-
-def _lane_label(name: str, bad: bool) -> str:
-    label = f"✕ {name}" if bad else name
-    return label if len(label) <= _LABEL_LENGTH else f"{label[:4]}…{label[-4:]}"
 
 
 class ArousalPlot(_Plot):

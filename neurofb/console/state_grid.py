@@ -5,10 +5,12 @@ from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QWidget
 
+from calibration.bands import BAND_EDGES, FEATURES_PER_BAND
 from neurofb.display import BACKGROUND, BLUE, FAINT, TEXT
 
-_BANDS = ("δ 0.5–4 Hz", "θ 4–8 Hz", "α 8–15 Hz", "β 15–24 Hz", "γ 24–50 Hz")
-_PER_BAND = 3
+_BANDS = [
+    f"{letter} {low:g}–{high:g} Hz" for letter, (low, high) in zip("δθαβγ", BAND_EDGES, strict=True)
+]
 _AXIS_WIDTH = 26
 _LABEL_HEIGHT = 20
 
@@ -31,7 +33,7 @@ class StateGrid(QWidget):
             return
         height = self.height() - _LABEL_HEIGHT
         band_width = (self.width() - _AXIS_WIDTH) / len(_BANDS)
-        bar_width = band_width / (_PER_BAND + 1)
+        bar_width = band_width / (FEATURES_PER_BAND + 1)
         painter.setPen(QColor(FAINT))
         axis = QRectF(0, 0, _AXIS_WIDTH, height)
         painter.drawText(axis, Qt.AlignmentFlag.AlignTop, "1")
@@ -40,9 +42,9 @@ class StateGrid(QWidget):
             left = _AXIS_WIDTH + band * band_width
             label = QRectF(left, height, band_width, _LABEL_HEIGHT)
             painter.drawText(label, Qt.AlignmentFlag.AlignCenter, name)
-            for rank in range(_PER_BAND):
+            for rank in range(FEATURES_PER_BAND):
                 bar = QRectF(left + (rank + 0.5) * bar_width + 3, 0, bar_width - 6, height)
-                index = band * _PER_BAND + rank
+                index = band * FEATURES_PER_BAND + rank
                 reference = None if self._reference is None else self._reference[index]
                 _draw_bar(painter, bar, self._state[index], reference)
 

@@ -1,4 +1,4 @@
-"""What the console has done in a worker process.
+"""What the console runs in a worker process.
 
 Each function takes the visit and the operator first, and returns plain values. The imports are
 inside, so that the window loads none of them and each job only its own.
@@ -31,7 +31,7 @@ class ProfileSummary:
     findings: list[tuple[str, str]]
     has_gains: bool
     loudness_db: float
-    best_target: float | None
+    target: float
 
 
 @dataclass(frozen=True)
@@ -223,8 +223,11 @@ def _allowed_loudness(visit: Visit, profile: Path) -> float:
 
 
 def _summarise(path: Path, profile: Profile) -> ProfileSummary:
+    from neurofb.loop.settings import choose_settings
+
+    target = choose_settings(profile).target
     findings, has_gains = profile.verdict.findings(), profile.gains is not None
-    return ProfileSummary(path, findings, has_gains, profile.loudness_db, profile.best_target)
+    return ProfileSummary(path, findings, has_gains, profile.loudness_db, target)
 
 
 def _progress(study: Study) -> str:

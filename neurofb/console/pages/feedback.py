@@ -7,6 +7,7 @@ from PyQt5.QtWidgets import QCheckBox, QFrame, QSpinBox
 
 from neurofb.console import work
 from neurofb.console.fields import FileField, choice, form
+from neurofb.console.job import Job
 from neurofb.console.pages.page import Page
 from neurofb.console.visit import VIRTUAL_SUBJECT, Visit
 from neurofb.console.widgets import Part, Text, button, card, row
@@ -30,6 +31,7 @@ class FeedbackPage(Page):
         super().__init__(visit)
         self._ran_for: Path | None = None
         self._calibrated_db = 0.0
+        self._describing: Job | None = None
         self.loudness = Text(wrap=True)
         self.arrange(row(self._session_card(), self._study_card(), stretch=(1, 1)), self.loudness)
 
@@ -44,7 +46,7 @@ class FeedbackPage(Page):
         for name, description in _CONDITIONS.items():
             if profile.has_gains or name != "control":
                 self.condition.addItem(description, name)
-        self.target.setValue(50 if profile.best_target is None else round(profile.best_target))
+        self.target.setValue(round(profile.target))
 
     def begin(self) -> None:
         self._describe_study()
@@ -115,11 +117,12 @@ class FeedbackPage(Page):
         self.file.choose(str(files("neurofb.study") / "example.toml"))
 
     def _describe_study(self) -> None:
-        self.leave()
+        self.cancel(self._describing)
         self.design.clear()
         self.refresh()
         if file := self.file.chosen:
-            self.work("Reading the study file…", self.design.setText, work.describe_study, file)
+            doing = "Reading the study file…"
+            self._describing = self.work(doing, self.design.setText, work.describe_study, file)
 
     def _run_study(self) -> None:
         arguments = (self.visit.profile, self.file.chosen, self.recalibrated.isChecked())

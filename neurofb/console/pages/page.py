@@ -59,8 +59,13 @@ class Page(QWidget):
 
     def leave(self) -> None:
         """End the page's jobs, so that none outlives the choices that it was started with."""
-        while self._jobs:
-            self._jobs.pop().abandon()
+        for job in self._jobs.copy():
+            self.cancel(job)
+
+    def cancel(self, job: Job | None) -> None:
+        if job is not None and job in self._jobs:
+            self._jobs.remove(job)
+            job.abandon()
 
     def work(
         self, doing: str, on_done: Callable[[Any], None], function: Callable, *arguments: object

@@ -79,6 +79,12 @@ def test_a_mute_holds_into_the_next_trial(view, commands):
     assert commands == ["mute", "mute"]
 
 
+def test_in_a_rest_the_last_step_does_not_pass_for_the_present(view):
+    said = play(view, opened(), frame(), Progress("Rest", "", 0.0, 15.0))
+    assert "Receiving" not in said
+    assert "No live EEG" in view.eeg.plot.covered_by
+
+
 def test_a_loop_that_has_gone_quiet_does_not_look_alive(qtbot, view, monkeypatch):
     assert "Receiving" in play(view, opened(), frame())
     monkeypatch.setattr(live, "_SILENT_SECONDS", 0.0)

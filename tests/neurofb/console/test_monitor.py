@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from neurofb.console.monitor import Monitor
+from neurofb.console.monitor_window import Monitor
 from neurofb.link import Helper, Link
 from tests.support.console import frame, opened, show, texts
 
