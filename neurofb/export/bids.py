@@ -11,7 +11,7 @@ import numpy as np
 
 from neurofb.errors import InputError
 from neurofb.export.feedback import write_feedback
-from neurofb.export.naming import SIDECAR_KEY, origin_of, plan_paths
+from neurofb.export.naming import plan_paths
 from neurofb.recording.files import require_new
 from neurofb.recording.info import HEADER_FILE
 from neurofb.recording.session import Session
@@ -104,7 +104,6 @@ def _write(entry: Entry, raw: mne.io.BaseRaw, path: mne_bids.BIDSPath) -> mne_bi
     sidecar = {
         "TaskDescription": f"A {info.kind} session of {info.software}.{condition}{course}",
         "Manufacturer": "n/a",  # mne-bids takes any BrainVision file for Brain Products'.
-        SIDECAR_KEY: origin_of(entry),
     }
     mne_bids.update_sidecar_json(written.copy().update(extension=".json"), sidecar)
     write_feedback(entry.session, written)

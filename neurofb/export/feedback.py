@@ -6,6 +6,7 @@ import json
 import numpy as np
 from mne_bids import BIDSPath
 
+from neurofb.export.naming import FEEDBACK_SUFFIX, SIDECAR_KEY, origin_of
 from neurofb.recording.session import Session
 from neurofb.spectral.reading import STATE_NAMES, STEPS_PER_SECOND
 
@@ -23,7 +24,7 @@ def write_feedback(session: Session, eeg: BIDSPath) -> None:
     # A calibration has no decoder yet, so its arousal and states mean nothing.
     decoded = session.info.settings is not None
     names = [name for name in _COLUMNS if decoded or name not in ("arousal", *STATE_NAMES)]
-    stem = eeg.directory / f"{eeg.basename.partition('_eeg')[0]}_recording-feedback_physio"
+    stem = eeg.directory / f"{eeg.basename.partition('_eeg')[0]}{FEEDBACK_SUFFIX}"
     with gzip.open(stem.with_suffix(".tsv.gz"), "xb") as file:
         table = np.column_stack([session.steps[name] for name in names])
         np.savetxt(file, table, fmt="%.10g", delimiter="\t")
@@ -32,5 +33,7 @@ def write_feedback(session: Session, eeg: BIDSPath) -> None:
         "StartTime": 1 / STEPS_PER_SECOND,
         "Columns": names,
         **{name: {"Description": _COLUMNS[name]} for name in names},
+        # Here, since the BIDS validator allows no keys of one's own in the EEG's sidecar.
+        SIDECAR_KEY: origin_of(session),
     }
     stem.with_suffix(".json").write_text(json.dumps(sidecar, indent=4) + "\n", encoding="utf-8")

@@ -10,17 +10,19 @@ from typing import Any
 from mne_bids import BIDSPath, get_entities_from_fname
 
 from neurofb.errors import InputError
+from neurofb.recording.session import Session
 from neurofb.report.gathering import Entry
 from neurofb.text import read_text
 
+FEEDBACK_SUFFIX = "_recording-feedback_physio"
 SIDECAR_KEY = "NeurofbSession"
 _TASKS = {"feedback": "neurofeedback", "calibration": "calibration", "replay": "replay"}
 _LONGEST_LABEL = 40
 
 
-def origin_of(entry: Entry) -> dict[str, Any]:
+def origin_of(session: Session) -> dict[str, Any]:
     """What the sidecar keeps of the session, by which a later export knows it again."""
-    return {"folder": entry.session.folder.name, **entry.session.info.model_dump(mode="json")}
+    return {"folder": session.folder.name, **session.info.model_dump(mode="json")}
 
 
 def plan_paths(
@@ -34,7 +36,7 @@ def plan_paths(
     taken = _exported(root)
     paths = []
     for entry in entries:
-        info, origin = entry.session.info, origin_of(entry)
+        info, origin = entry.session.info, origin_of(entry.session)
         label = subject or _subject_label(info.participant)
         own = [(entities, other) for entities, other in taken if entities["subject"] == label]
         for _, other in own:
@@ -75,10 +77,11 @@ def _subject_label(code: str | None) -> str:
 def _exported(root: Path) -> list[tuple[dict[str, Any], dict[str, Any]]]:
     """Return the entities and the origin of each recording that the dataset holds."""
     found = []
-    for sidecar in root.glob("sub-*/**/*_eeg.json"):
+    for eeg in root.glob("sub-*/**/*_eeg.json"):
+        sidecar = eeg.with_name(f"{eeg.name.removesuffix('_eeg.json')}{FEEDBACK_SUFFIX}.json")
         try:
-            origin = json.loads(read_text(sidecar)).get(SIDECAR_KEY, {})
+            origin = json.loads(read_text(sidecar)).get(SIDECAR_KEY, {}) if sidecar.exists() else {}
         except (json.JSONDecodeError, AttributeError):
             raise InputError(f"'{sidecar}' is not a JSON object. Mend it first.") from None
-        found.append((get_entities_from_fname(sidecar.name, on_error="ignore"), origin))
+        found.append((get_entities_from_fname(eeg.name, on_error="ignore"), origin))
     return found

@@ -54,7 +54,7 @@ def test_users_text_stays_text(tmp_path):
     write_session(tmp_path / "s", events=events, participant=AWKWARD_CODE, ch_names=("=A,1", "É"))
     (path,) = export_bids(tmp_path / "s", tmp_path / "bids")
     assert path.fpath.parent == tmp_path / "bids" / "sub-b11x" / "eeg"
-    sidecar = json.loads(path.fpath.with_suffix(".json").read_text(encoding="utf-8"))
+    sidecar = json.loads(next(path.directory.glob("*_physio.json")).read_text(encoding="utf-8"))
     assert sidecar["NeurofbSession"]["participant"] == AWKWARD_CODE
     texts = [text for _, _, text in read_back(path)[1]]
     assert texts == ["'=1+1", "a b 'c'", "'n/a", "'", "# Zoë, 3", "12"]
