@@ -49,7 +49,7 @@ class Session:
 
     @cached_property
     def latency_ms(self) -> np.ndarray | None:
-        """Live sessions: from a sample's arrival to the published volume, for each step."""
+        """Live sessions: from a sample's arrival to the published volume, step by step."""
         return self._series(LATENCY_FILE, "latency_ms")
 
     @cached_property

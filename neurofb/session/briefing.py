@@ -34,7 +34,6 @@ class Briefing:
         self._eeg: list[np.ndarray] = []
         self._phase: Phase | None = None
         self._next_progress = 0.0
-        self._n_warned = 0
         rows = [row for row, name in enumerate(info.ch_names) if name not in info.dead] or [0]
         spread = np.linspace(0, len(rows) - 1, min(len(rows), _SHOWN_CHANNELS))
         self._rows = [rows[round(place)] for place in spread]
@@ -52,12 +51,6 @@ class Briefing:
         if phase is not self._phase or now >= self._next_progress:
             self._phase, self._next_progress = phase, now + _PROGRESS_SECONDS
             self._operators.tell(Progress(phase.label, phase.instruction, elapsed, self._total))
-
-    def warn_of(self, warnings: Sequence[str]) -> None:
-        """Pass on what is new in a growing list."""
-        for warning in warnings[self._n_warned :]:
-            self._operators.warn(warning)
-        self._n_warned = len(warnings)
 
     def report(
         self, chunk: Chunk, steps: Sequence[Step], link_up: bool, latency: float | None

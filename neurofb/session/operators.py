@@ -23,6 +23,7 @@ class Operators:
     def __init__(self, caller: Operator | None, window: Helper | None) -> None:
         self._caller = caller
         self._window = window
+        self._warned: set[str] = set()
         self._frozen = False
         self._interrupted = False
         self.stopped = False
@@ -35,7 +36,10 @@ class Operators:
             self._window.send(message)
 
     def warn(self, text: str) -> None:
-        self.tell(Notice("warning", text))
+        """Warn once, however many trials of a study give the same cause."""
+        if text not in self._warned:
+            self._warned.add(text)
+            self.tell(Notice("warning", text))
 
     def listen(self) -> str | None:
         """Update `stopped` and `muted`. Return, once, what happened if the window has failed."""

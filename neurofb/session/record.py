@@ -73,6 +73,7 @@ class _Recording:
         self._recorder = recorder
         self._briefing = briefing
         self._sfreq = rig.source.info.sfreq
+        self._began = time.perf_counter()
 
     @property
     def now(self) -> float:
@@ -127,10 +128,13 @@ class _Recording:
         latency = None
         if steps:
             self._rig.deliver(steps)
-            latency = None if chunk.arrived is None else time.perf_counter() - chunk.arrived
+            # EEG that queued up while the rig was opening says nothing about the loop's speed.
+            if chunk.arrived is not None and chunk.arrived > self._began:
+                latency = time.perf_counter() - chunk.arrived
         self._recorder.write(chunk.samples, [event.shifted(start) for event in chunk.events], steps)
         self._write_measurements(steps, latency)
-        self._briefing.warn_of(self._loop.estimator.warnings)
+        for warning in self._loop.estimator.warnings:
+            self._rig.operators.warn(warning)
         self._briefing.report(chunk, steps, not self._loop.signal_lost, latency)
 
     def _write_measurements(self, steps: Sequence[Step], latency: float | None) -> None:
