@@ -28,7 +28,7 @@ class SimulatedHeadset:
             raise InputError(f"The speed must be above 0, not {speed:g}. Real time is 1.")
         if not name:
             raise InputError("A stream needs a name. Give one with --name.")
-        self.subject = subject = VirtualSubject(seed)
+        self.subject = subject = VirtualSubject(seed, session=1)
         self._speed = speed
         self._difficulty = difficulty
         self._n_samples = 0

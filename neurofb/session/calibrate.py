@@ -58,7 +58,9 @@ def calibrate(
         session = kept
     else:
         folder = unused_name(out.with_name(f"{out.stem}.calibration"))
-        with open_rig(source, setup or Setup(), loudness_db=loudness_db, operator=operator) as rig:
+        with open_rig(
+            source, setup or Setup(), loudness_db=loudness_db, operator=operator, calibrating=True
+        ) as rig:
             session = _record_plan(rig, make_plan(seed), folder, participant)
         if session.info.outcome == "stopped":
             raise FaultError(

@@ -118,6 +118,7 @@ def open_rig(
     loudness_db: float,
     operator: Operator | None = None,
     true_arousal: Callable[[], float] | None = None,
+    calibrating: bool = False,
 ) -> Iterator[Rig]:
     """Open all that `setup` asks for. `true_arousal` is a live virtual subject's, for its pilot."""
     check_loudness(loudness_db)
@@ -140,7 +141,8 @@ def open_rig(
         if live:
             outlets = stack.enter_context(contextlib.closing(Outlets()))
         # Last, so that little EEG piles up before the loop begins.
-        opened = stack.enter_context(contextlib.closing(open_source(source, setup.overrides)))
+        opened = open_source(source, setup.overrides, calibrating=calibrating)
+        stack.callback(opened.close)
         if isinstance(opened, VirtualSource) and opened.has_truth:
             true_arousal = opened.true_arousal
             if setup.task:

@@ -21,7 +21,9 @@ def is_virtual(spec: str | Path) -> bool:
     return _scheme(spec) == "sim"
 
 
-def open_source(spec: str | Path, overrides: Overrides | None = None) -> Source:
+def open_source(
+    spec: str | Path, overrides: Overrides | None = None, *, calibrating: bool = False
+) -> Source:
     """Open `lsl[:NAME]`, `sim[:...]`, a recording or a session folder. A Path is always a path."""
     overrides = overrides or Overrides()
     if is_live(spec):
@@ -32,7 +34,7 @@ def open_source(spec: str | Path, overrides: Overrides | None = None) -> Source:
                 "A virtual subject states its own rate, unit and channels. Leave out --sfreq, "
                 "--unit, --channels and --stream."
             )
-        return open_virtual(str(spec))
+        return open_virtual(str(spec), calibrating=calibrating)
     path = Path(spec)
     if path.is_dir():
         session = load_session(path)

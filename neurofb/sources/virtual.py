@@ -68,11 +68,13 @@ class VirtualSource:
         """A subject holds nothing open."""
 
 
-def open_virtual(spec: str) -> VirtualSource:
+def open_virtual(spec: str, *, calibrating: bool) -> VirtualSource:
     """Open `sim`, `sim:SEED` or `sim:FILE.py:FACTORY`."""
     argument = spec.partition(":")[2] or "0"
     if argument.isdecimal():
-        return VirtualSource(VirtualSubject(int(argument)), spec)
+        # Other noise after the calibration, or a run would meet what its decoder was trained on.
+        subject = VirtualSubject(int(argument), session=0 if calibrating else 1)
+        return VirtualSource(subject, spec)
     # From the right, since a Windows path has a colon of its own.
     file, _, factory = argument.rpartition(":")
     if not file.endswith(".py") or not factory:
