@@ -27,7 +27,7 @@ class Whitening:
     log_weight: float
     freedom: int
 
-    def evidence(self, squares: np.ndarray) -> np.ndarray:
+    def evidence(self, squares: float | np.ndarray) -> np.ndarray:
         """Return the log evidence for this candidate, given residual sums of squares."""
         return self.log_weight - self.freedom / 2 * np.log(np.maximum(squares, _LEAST_SQUARES))
 

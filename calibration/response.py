@@ -26,9 +26,9 @@ _DYNAMICS = np.array(list(itertools.product(_LAGS, _LAGS, _DELAYS)))
 # Mean and standard deviation, in points of arousal. The decoder's scale gives the first two.
 _PRIOR_MEAN, _PRIOR_DEVIATION = np.array(
     [
-        (50.0, 3.0),  # arousal at middling difficulty
-        (52.0, 6.0),  # the task's effect
-        (0.0, 20.0),  # what the decoder overstates on the data that it learnt from
+        (50.0, 2.0),  # arousal at middling difficulty
+        (52.0, 8.0),  # the task's effect
+        (10.0, 15.0),  # what the decoder overstates on the data that it learnt from
         (-35.0, 30.0),  # the sound's effect
         (-5.0, 18.0),  # the sound's effect times its curvature
     ]

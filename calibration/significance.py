@@ -7,7 +7,7 @@ from calibration.noise import Whitening
 from calibration.plan import draw_excitation
 from calibration.series import Series
 
-LEVEL = 0.02
+LEVEL = 0.01
 """The share of people who ignore the sound that pass the test by chance."""
 _DRAWS = 999
 # (lag, delay) of a quick, a late and a slow reaction.

@@ -25,7 +25,7 @@ from controllers.regulation.model import (
     follow,
 )
 
-MEMORY_LAGS = (4.0, 15.0, 60.0, 240.0)
+MEMORY_LAGS = (5.0, 12.0, 30.0, 150.0)
 N_STATES = 5 + len(MEMORY_LAGS)
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -123,7 +123,7 @@ def _proves(rows: Matrix, K: Sequence[float], model: Pathway, person: Pathway) -
     if not (np.abs(P).max() < 1e7 and np.abs(K).max() < 1e7 and np.array_equal(P, P.T)):
         return False
     A, B, C = loop_matrices(model, person)
-    M = np.block(sector_blocks(A, B, np.array([K]) @ C, P))
+    M: np.ndarray = np.block(sector_blocks(A, B, np.array([K]) @ C, P))
     return bool(np.linalg.eigvalsh(P)[0] > 1e-6 and np.linalg.eigvalsh(M)[-1] < -1e-6)
 
 

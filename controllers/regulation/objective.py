@@ -23,9 +23,9 @@ _MEMORY = lag_response(np.array(MEMORY_LAGS)[:, None], OMEGA)
 
 PROPORTIONAL_SECONDS = 5.0
 # What the design expects to be up against. The task is taken to be random, not to repeat.
-TASK_DEVIATION, TASK_LAG = 0.2, 20.0
-UNKNOWN_TASK_LEVEL = 0.08
-CHANGE_SINCE_CALIBRATION, OFFSET_LAG = 5.0, 200.0
+TASK_DEVIATION, TASK_LAG = 0.2, 10.0
+UNKNOWN_TASK_LEVEL = 0.06
+CHANGE_SINCE_CALIBRATION, OFFSET_LAG = 3.5, 200.0
 # One EEG cannot tell wandering arousal from a wandering decoder.
 REAL_SHARE_OF_WANDER = 0.5
 _LEAD_PENALTY = 0.02

@@ -21,7 +21,7 @@ from controllers.regulation.objective import Norms, best_lead, h2_norms, meets_c
 from controllers.regulation.regulator import USUAL_DIFFICULTY
 from controllers.solver import solve
 
-MAX_JITTER = 0.42
+MAX_JITTER = 0.43
 """As a share of the proportional rule's, for the same person."""
 # People habituate and learn, so the certified effects span at least these multiples of the fit.
 _EFFECT_RANGE = (0.5, 2.0)

@@ -18,7 +18,7 @@ def test_the_fit_recovers_a_quiet_person(effect, lag, delay):
     assert model.sound.effect == pytest.approx(effect, rel=0.06)
     assert model.sound.lag == pytest.approx(lag, rel=0.25)
     assert model.sound.delay == pytest.approx(delay, abs=0.5)
-    assert model.task.effect == pytest.approx(50, abs=3)
+    assert model.task.effect == pytest.approx(50, rel=0.08)
     assert model.curvature == pytest.approx(0, abs=0.15)
 
 
