@@ -1,6 +1,5 @@
 """`neurofb` commands as processes of their own, watched from outside as an operator would."""
 
-import contextlib
 import os
 import signal
 import subprocess
@@ -50,9 +49,12 @@ class Command:
         self.wait_for(lambda: text in self.output)
 
     def press_ctrl_c(self):
+        return self.stop_with(signal.SIGINT)
+
+    def stop_with(self, number):
         """Return the exit status, once the command and all of its helpers have left."""
         helpers = self.process.children(recursive=True)
-        os.killpg(self.process.pid, signal.SIGINT)
+        os.killpg(self.process.pid, number)
         return self.status(helpers)
 
     def status(self, helpers=()):
@@ -62,8 +64,7 @@ class Command:
         return status
 
     def close(self):
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(self.process.pid, signal.SIGKILL)
+        self._popen.kill()
         self._popen.wait()
 
 

@@ -1,5 +1,6 @@
 """Each fault, on a sounding session made of real processes."""
 
+import signal
 import time
 
 import numpy as np
@@ -107,10 +108,10 @@ def test_the_session_outlives_a_crashed_window(sink, sounding):
     assert any("crashed" in text for text in events_of(whole_session(loop.folder), "fault"))
 
 
-def test_a_frozen_window_holds_up_neither_the_loop_nor_the_end(sink, sounding):
+def test_a_frozen_window_is_reported_and_holds_up_nothing(sink, sounding):
     loop = sounding()
     loop.helper("console.monitor").suspend()
-    loop.go_on(5)  # Long enough to fill the pipe.
+    loop.wait_for_text("window does not answer")
     loop.wait_for(sink.is_sounding)
     assert loop.press_ctrl_c() == 0
     whole_session(loop.folder)
@@ -150,21 +151,31 @@ def test_a_killed_loop_leaves_neither_sound_nor_process(sink, sounding):
     loop = sounding("--task")
     helpers = loop.process.children(recursive=True)
     assert len(helpers) == 3
+    loop.helper("console.monitor").suspend()
     loop.process.kill()
     assert_silent_within_a_second(sink)
     wait_until_gone(helpers)
     assert whole_session(loop.folder).info.outcome == "unfinished"
 
 
-def test_ctrl_c_ends_a_run_in_order(sink, sounding):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGHUP"])
+def test_ctrl_c_or_a_closed_terminal_ends_a_run_in_order(sink, sounding, name):
     loop = sounding("--task")
-    assert loop.press_ctrl_c() == 0
+    assert loop.stop_with(getattr(signal, name)) == 0
     assert not sink.listen(0.2)[-100:].any()
     assert "Saved" in loop.output
 
     session = whole_session(loop.folder)
     assert session.info.outcome == "stopped"
     assert events_of(session, "operator") == ["stop"]
+
+
+def test_ctrl_c_while_the_window_opens_is_quiet(sink, run):
+    loop = run()
+    window = loop.wait_for(lambda: loop.helper("console.monitor"))
+    loop.wait_for(lambda: window.cpu_times().user > 0.05)
+    assert loop.press_ctrl_c() == 1
+    assert not loop.folder.exists()
 
 
 def test_ctrl_c_ends_a_calibration_and_keeps_its_recording(sink, headset, started, tmp_path):
