@@ -19,7 +19,7 @@ class Certificate:
     reach: Reach
     conditions: Conditions
     rho: float
-    """The conditions cover every mode in which each node passes at least this share of its drive."""
+    """The conditions cover each mode in which every node passes this share of its drive or more."""
     gamma: float
     """The program's optimum, which is the margin of the unsaturated mode's LMI."""
     P: np.ndarray
@@ -31,7 +31,11 @@ class Certificate:
     network: Network
     """The fitted network, which is all that the proof is about."""
     reference: np.ndarray
-    """The reference (n,) that `level` is for: the one given, or the equilibrium nearest mid-range."""
+    """The reference (n,) of `level`: the one given, or the equilibrium nearest to mid-range."""
+    x_star: np.ndarray
+    """Where the network rests for that reference, shape (n,)."""
+    xi_star: np.ndarray
+    """Where the integrator rests, shape (n,); zero for feed-forward."""
     level: float
     """Infinite if the reach is global."""
 

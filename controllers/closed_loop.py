@@ -52,21 +52,22 @@ class ClosedLoop:
         """Return the matrix (n + p, n + 1) that takes (r, 1) to the state at rest."""
         return np.linalg.solve(np.eye(len(self.Phi)) - self.Phi, self.forcing)
 
-    def rest(self, r: np.ndarray) -> np.ndarray:
-        """Return the state (n + p,) at which the loop rests for the reference r (n,)."""
-        return self.rest_map() @ np.append(r, 1)
+    def rest(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return x* (n,) and ξ* (n,), where the loop rests for the reference r (n,)."""
+        x, outputs = np.split(self.rest_map() @ np.append(r, 1), [self.network.n])
+        return x, outputs @ self.C
 
     def level(self, P: np.ndarray, rho: float, r: np.ndarray) -> float:
         """Return the largest V = δᵀ P δ, δ = state − rest, with R ≥ ρ and the inputs in limits."""
-        rest = self.rest(r)
-        room = self.network.headroom(rest[: self.network.n]) / self.network.s
+        x, xi = self.rest(r)
+        room = self.network.headroom(x) / self.network.s
         # Only without integrators may the loop rest on a threshold, to within rounding.
         if room.min() <= (0 if len(self.C) else -1e-9):
             return 0.0
         bounds = [(self.F, self.network.s * room / rho)] if rho > 0 else []
         if self.controller.input_limits is not None:
             low, high = self.controller.input_limits
-            u = self.controller.u0 + self.K @ rest + self.K_r @ r
+            u = self.controller.input(x, r, xi)
             bounds.append((self.K, np.minimum(u - low, high - u)))
         level = np.inf
         for rows, limit in bounds:

@@ -34,8 +34,7 @@ class Design:
 
     def equilibrium(self, reference: ArrayLike | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return x* (n,) and ξ* (n,), where the fitted network comes to rest."""
-        x, outputs = np.split(self._loop.rest(self._reference(reference)), [self._loop.network.n])
-        return x, outputs @ self.certificate.outputs
+        return self._loop.rest(self._reference(reference))
 
     def level(self, reference: ArrayLike | None = None) -> float:
         """Return the V up to which convergence is proven; 0 if the reference is not covered."""

@@ -70,7 +70,7 @@ def _solve_one_node(program: Program, network: Network, G: np.ndarray) -> Soluti
     node = Loop(network.alpha, program.loop.C[:1, :1])
     P, ZS = cp.Variable((1 + node.p,) * 2, symmetric=True), cp.Variable((1, 1 + node.p))
     gains = np.unique(program.vertices)[:, None]
-    one = maximize_gamma(Program(node, program.rho, gains), Unknowns(P, ZS, ZS))
+    one = maximize_gamma(Program(node, program.rho, gains), Unknowns(P, ZS, ZS), tolerance=1e-9)
     if one is None:
         return None
     P_all, F, M = (np.kron(matrix, np.eye(network.n)) for matrix in (one.P, one.K, one.M))

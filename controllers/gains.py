@@ -73,6 +73,8 @@ def certified_gains(
     controller = _controller(setting, K @ loop.T)
     lyapunov = loop.T.T @ np.linalg.inv(P) @ loop.T
     lyapunov = (lyapunov + lyapunov.T) / 2
+    closed = ClosedLoop(network, controller, loop.C)
+    x_star, xi_star = closed.rest(r)
     multiplier = np.diag(solution.M)
     return controller, Certificate(
         reach=reach_of(rho, limited=controller.input_limits is not None),
@@ -84,7 +86,9 @@ def certified_gains(
         outputs=loop.C,
         network=network,
         reference=r,
-        level=ClosedLoop(network, controller, loop.C).level(lyapunov, rho, r),
+        x_star=x_star,
+        xi_star=xi_star,
+        level=closed.level(lyapunov, rho, r),
     )
 
 

@@ -11,8 +11,8 @@ from controllers.solver import solve
 
 # The paper asks only for ⪰ 0 in saturated modes. A share of γ leaves room for the check in NumPy.
 _MARGIN = 0.01
-# Below this, γ is the solver's way of saying zero.
-_ZERO = 1e-6
+# Many gains reach the same γ. Pressed further, the solver wanders among them with the rounding.
+_TOLERANCE = 1e-6
 _UNITS_PER_RANGE = 10
 
 
@@ -50,7 +50,9 @@ class Solution:
     """The diagonal multiplier, shape (n, n)."""
 
 
-def maximize_gamma(program: Program, unknowns: Unknowns) -> Solution | None:
+def maximize_gamma(
+    program: Program, unknowns: Unknowns, *, tolerance: float = _TOLERANCE
+) -> Solution | None:
     """Return the solver's answer, which is yet to be verified, or None if it has none."""
     loop, P, ZS = program.loop, unknowns.P, unknowns.ZS
     gamma, multipliers = cp.Variable(), cp.Variable(loop.n, nonneg=True)
@@ -60,11 +62,13 @@ def maximize_gamma(program: Program, unknowns: Unknowns) -> Solution | None:
         *_within_room(program, unknowns),
         *unknowns.ties,
     ]
-    if not solve(cp.Problem(cp.Maximize(gamma), constraints)) or gamma.value < _ZERO:
+    if not solve(cp.Problem(cp.Maximize(gamma), constraints), tolerance=tolerance):
         return None
-    P_value = np.asarray(P.value)
+    gamma_value, P_value = float(np.asarray(gamma.value)), np.asarray(P.value)
+    if gamma_value < 10 * tolerance:
+        return None
     return Solution(
-        gamma=float(gamma.value / np.linalg.norm(P_value, 2)),
+        gamma=gamma_value / float(np.linalg.norm(P_value, 2)),
         P=P_value,
         K=np.asarray(unknowns.Y.value) @ np.linalg.pinv(P_value),
         M=np.diag(np.zeros(loop.n) if multipliers.value is None else multipliers.value),
@@ -101,7 +105,7 @@ def _within_room(program: Program, unknowns: Unknowns) -> list[cp.Constraint]:
     scaled = [np.diag(1 / room) @ rows for rows, room in bounds if room is not None]
     if not scaled:
         return [P << np.eye(size)]
-    # The ellipsoid is counted in tenths of the range, which keeps γ clear of the solver's tolerance.
+    # Counting in small units of the range keeps γ clear of the solver's tolerance.
     X = cp.vstack(scaled) / _UNITS_PER_RANGE
     extent = cp.Variable((X.shape[0],) * 2, symmetric=True)
     return [

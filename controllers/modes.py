@@ -1,6 +1,6 @@
 """The closed loop as a switched system, whose mode R says how much of each drive gets through.
 
-With ε = x − x*, e = ξ − ξ*, and C the integrated outputs, the state η = (ε, (1 − α) C e + C ε) obeys
+With ε = x − x*, e = ξ − ξ*, and integrated outputs C, the state η = (ε, (1 − α) C e + C ε) obeys
 
     η(t+1) = A η + E R F η,     A = diag(α I, I),   E = [I; C],   R diagonal in [0, 1],
 

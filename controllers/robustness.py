@@ -7,7 +7,7 @@ from controllers.fit import Fit
 from controllers.laws import Controller
 
 # A feed-forward law that rests further from its reference, as a share of the range, has failed.
-_USELESS_OFFSET = 0.05
+_USELESS_OFFSET = 0.1
 
 
 def try_on_resamples(

@@ -19,7 +19,7 @@ def steering_matrix(data: Data, fit: Fit, confidence: float) -> np.ndarray:
     B = fit.network.B
     spread = _input_spread(data, intercept=bool(fit.network.c.any()))
     errors = fit.errors[:, :, data.n : -1] @ spread
-    floor = _MACHINE_ZERO * max(np.linalg.norm(B @ spread), data.s)
+    floor = _MACHINE_ZERO * max(float(np.linalg.norm(B @ spread)), data.s)
     # Well-measured nodes weigh more. Rounding differs from file to file and must not weigh at all.
     node_error = 1.0 if fit.exact else np.sqrt(np.mean(errors**2, axis=(0, 2)))[:, None] + floor
     U, values, Vt = np.linalg.svd(B @ spread / node_error)
@@ -40,4 +40,4 @@ def steering_matrix(data: Data, fit: Fit, confidence: float) -> np.ndarray:
 def _input_spread(data: Data, *, intercept: bool) -> np.ndarray:
     """Return a square root (m, m) of the covariance of the inputs that x does not explain."""
     columns = np.column_stack([np.ones((data.T, int(intercept))), data.p])
-    return np.linalg.qr(columns, mode="r")[-data.m :, -data.m :].T / np.sqrt(data.T)
+    return np.linalg.qr(columns).R[-data.m :, -data.m :].T / np.sqrt(data.T)

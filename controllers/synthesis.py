@@ -68,11 +68,11 @@ def synthesize(
         fit, controller, C, setting.reference, any_reference=any_reference
     )
     if share < confidence:
+        other_law = " The integral law forgives more." if law == "feedforward" else ""
         raise DesignError(
-            f"The data leave the network too uncertain. The gains regulate the fitted network, but "
-            f"only {share:.0%} of its bootstrap resamples, and {confidence:.0%} are needed. Record "
-            "more samples, with larger inputs where they act weakly, as the next excitation "
-            "proposes."
+            "The data leave the network too uncertain. The gains bring the fitted network to its "
+            f"reference, but only {share:.1%} of its bootstrap fits, and {confidence:.1%} are "
+            f"needed. Record more samples, with larger inputs where they act weakly.{other_law}"
         )
     return Design(controller, certificate, fit.exact, share, offset)
 
@@ -84,8 +84,8 @@ def _steering(request: Request, data: Data, fit: Fit) -> np.ndarray:
         _check_rank(request, rank, f"the data show that its rank is {rank}")
     else:
         finding = (
-            f"only rank {rank} stands out from the noise in these data. Larger inputs where they "
-            "act weakly, as the next excitation proposes, may show more"
+            f"only rank {rank} stands out from the noise in these data. More samples, with larger "
+            "inputs where they act weakly, may show more"
         )
         _check_rank(request, rank, finding)
     return G
@@ -94,7 +94,7 @@ def _steering(request: Request, data: Data, fit: Fit) -> np.ndarray:
 def _check_rank(request: Request, rank: int, finding: str) -> None:
     """Each quantity to be held at will takes one independent input."""
     p, n = request.C.shape
-    remedy = f"Integrate at most {rank} chosen output{'s' * (rank > 1)}"
+    remedy = f"With such a B, integrate at most {rank} chosen output{'s' * (rank > 1)}"
     if request.law == "integral":
         needed, aim = p, f"Integrating {p} error{'s' * (p > 1)}"
     elif request.reference is None:

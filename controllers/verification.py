@@ -16,8 +16,6 @@ from controllers.modes import MAX_NODES_FOR_ALL_MODES, Loop, vertices
 
 # Relative to P: what must be positive has to exceed this, and what must be zero to stay below it.
 _ROUNDING = 1e-10
-# How far a feed-forward law may rest from its reference, as a share of the states' range.
-_LARGEST_MISS = 0.01
 
 
 def verify(controller: Controller, certificate: Certificate) -> None:
@@ -55,9 +53,9 @@ def _claims(controller: Controller, certificate: Certificate) -> Iterator[tuple[
     level = closed.level(certificate.P, rho, r)
     yield "the loop can rest between its thresholds and limits", level > 0
     yield f"the conditions cover V <= {certificate.level:g}", certificate.level <= level * 1.000001
-    if controller.law == "feedforward":
-        miss = np.abs(closed.rest(r) - r).max()
-        yield "the loop rests at the reference", miss <= _LARGEST_MISS * network.x_max
+    stated = (certificate.x_star, certificate.xi_star)
+    rests = np.allclose(closed.rest(r), stated, rtol=1e-6, atol=1e-6 * network.x_max)
+    yield "the loop rests at the stated equilibrium", rests
 
 
 def _is_well_formed(controller: Controller, certificate: Certificate) -> bool:
@@ -70,12 +68,14 @@ def _is_well_formed(controller: Controller, certificate: Certificate) -> bool:
         (certificate.multiplier, (n,)),
         (certificate.outputs, (p, n)),
         (certificate.reference, (n,)),
+        (certificate.x_star, (n,)),
+        (certificate.xi_star, (n,)),
     ]
     return (
         all(array.shape == shape and (np.abs(array) < 1e50).all() for array, shape in shapes)
         and (p > 0) == (controller.law == "integral")
         and 0 <= certificate.rho <= 1
-        and (certificate.multiplier >= 0).all()
+        and bool(np.all(certificate.multiplier >= 0))
         and (certificate.conditions != "all-modes" or n <= MAX_NODES_FOR_ALL_MODES)
     )
 

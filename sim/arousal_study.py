@@ -74,7 +74,7 @@ class ArousalRun:
     design: Design
     trajectory: Trajectory
     random_arousal: np.ndarray
-    """The arousal of random states, shape (n_states,)."""
+    """The arousal of states drawn uniformly, shape (n_states,)."""
     random_volume: np.ndarray
     """The volume that K1 alone gives each of them, before the limits, shape (n_states,)."""
 
@@ -104,8 +104,6 @@ def run(rng: np.random.Generator, *, disturbance: float = 0.01, n_steps: int = 1
     trajectory = simulate(
         subject.network, controller, subject.rest(0), r, n_steps=n_steps, disturbance=omega
     )
-    # Anywhere between silence and full volume, and then off that line in every feature.
-    states = np.array([subject.rest(volume) for volume in rng.uniform(size=400)])
-    states += rng.uniform(-0.1, 0.1, states.shape)
+    states = rng.uniform(size=(400, N_FEATURES))
     volume = controller.u0[0] + (states - r) @ controller.K1[0]
     return ArousalRun(subject, design, trajectory, subject.arousal(states), volume)

@@ -47,7 +47,8 @@ def synthesize_file(
     try:
         design = synthesize(data, outputs=C, **options)
     except DesignError as error:
-        raise DesignError(f"{error} No gains were written.{propose()}") from None
+        advice = propose() or " If more samples would help, --propose NEXT.csv says which."
+        raise DesignError(f"{error} No gains were written.{advice}") from None
     save_gains(design, out)
     return [*summary_lines(design, data), f"Wrote {out}.{propose()}"]
 

@@ -62,14 +62,11 @@ def save_gains(design: Design, path: str | Path) -> None:
     require_new(path, folder=False)
     controller, certificate = design.controller, design.certificate
     network = {name: getattr(certificate.network, name) for name in _NetworkRecord.model_fields}
-    x_star, xi_star = design.equilibrium()
     proof = vars(certificate) | {
         "statement": statement(design),
         "exact_data": design.exact_data,
         "bootstrap_share": design.bootstrap_share,
         "offset": design.offset,
-        "x_star": x_star,
-        "xi_star": xi_star,
         "input_range": design.input_range(),
         "level": None if math.isinf(certificate.level) else certificate.level,
         "network": network,
@@ -81,14 +78,14 @@ def save_gains(design: Design, path: str | Path) -> None:
         K2=controller.K2,
         u0=controller.u0,
         input_limits=controller.input_limits,
-        certificate=_CertificateRecord(**proof),
+        certificate=_CertificateRecord.model_validate(proof),
     )
     path.parent.mkdir(parents=True, exist_ok=True)
     write_document(path, record)
 
 
 def load_gains(path: str | Path) -> Design:
-    """Read a design and verify it. Gains that their certificate does not cover raise DesignError."""
+    """Read a design and verify it. A certificate that does not hold raises DesignError."""
     remedy = "Name a file written by: neurofb synthesize"
     record = read_document(Path(path), _GainsRecord, "gains file", remedy)
     proof = record.certificate
@@ -105,6 +102,8 @@ def load_gains(path: str | Path) -> Design:
         outputs=proof.outputs if proof.outputs.size else proof.outputs.reshape(0, network.n),
         network=network,
         reference=proof.reference,
+        x_star=proof.x_star,
+        xi_star=proof.xi_star,
         level=math.inf if proof.level is None else proof.level,
     )
     verify(controller, certificate)

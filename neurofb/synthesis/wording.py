@@ -24,6 +24,9 @@ def _convergence(design: Design) -> str:
     goal = "x converges to r"
     if 0 < p < n:
         goal = "the chosen outputs of x converge to those of r (x itself goes to x_star)"
+    elif not p and not design.holds_any_reference:
+        miss = np.abs(certificate.x_star - certificate.reference).max()
+        goal = f"x converges to x_star, at most {miss:.2g} from r in any state,"
     start = "every start"
     if certificate.reach != "global":
         start += (
@@ -31,7 +34,8 @@ def _convergence(design: Design) -> str:
             f"{', outputs (xi - xi_star)' if p else ''}). That includes each x within "
             f"{design.radius():.3g} of x_star{', with xi = xi_star' if p else ''}"
         )
-    return f"On the fitted network without disturbance, {goal} from {start}."
+    disturbance = "" if design.exact_data else " with the disturbance held at its mean"
+    return f"On the fitted network{disturbance}, {goal} from {start}."
 
 
 def _references(design: Design) -> str:
@@ -51,7 +55,7 @@ def _evidence(design: Design) -> str:
             f"also regulate {design.bootstrap_share:.1%} of the bootstrap fits."
         )
     if design.controller.law == "feedforward":
-        evidence += f" Errors of the fit may leave an offset of up to {design.offset:.2g}."
+        evidence += f" Within the error of the fit, x may rest up to {design.offset:.2g} from r."
     return evidence
 
 
@@ -75,7 +79,7 @@ def summary_lines(design: Design, data: Data) -> list[str]:
         "Certificate": f"{certificate.reach} ({certificate.conditions} conditions, rho = "
         f"{certificate.rho:g}, gamma = {certificate.gamma:.4g}), verified in NumPy. "
         + statement(design),
-        "Speed": f"Near rest, the slowest error shrinks by {1 - design.spectral_radius:.2%} a step.",
+        "Speed": f"Near rest, the slowest error falls by {1 - design.spectral_radius:.2%} a step.",
         "Inputs": inputs,
     }
     if data.overshoot > data.margin / 2 > data.resolution:
