@@ -11,6 +11,7 @@ from calibration.schema import Array, Model
 
 FeatureKind = Literal["power", "peaks"]
 EASY_AROUSAL = 25.0
+MIDWAY_AROUSAL = 50.0
 HARD_AROUSAL = 75.0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration import spatial
 from calibration.bands import N_FEATURES, averaging_weights
-from calibration.decoder import EASY_AROUSAL, HARD_AROUSAL, FeatureKind
+from calibration.decoder import EASY_AROUSAL, HARD_AROUSAL, MIDWAY_AROUSAL, FeatureKind
 from calibration.discriminant import area_under_curve, discriminant
 from calibration.features import PowerFeatures, filtered_power, peak_extractor
 from calibration.validation import Windows, folds, stretches
@@ -54,14 +54,14 @@ def fit_decoding(windows: Windows, kind: FeatureKind) -> Decoding:
     # by a shortfall that is inversely proportional to the amount of data it has seen.
     shortfall = 1 - (held_out[hard].mean() - held_out[~hard].mean())
     separation = max(1 - shortfall * float(np.mean(seen)), _LEAST_SEPARATION)
-    easy_state = easy_mean + (1 - separation) / 2 * difference
+    middle = easy_mean + difference / 2
     phi = weights * (HARD_AROUSAL - EASY_AROUSAL) / separation
     return Decoding(
         power=power,
         phi=phi,
-        offset=float(EASY_AROUSAL - phi @ easy_state),
-        easy_state=easy_state,
-        hard_state=easy_state + separation * difference,
+        offset=float(MIDWAY_AROUSAL - phi @ middle),
+        easy_state=middle - separation * difference / 2,
+        hard_state=middle + separation * difference / 2,
         auc=area_under_curve(held_out[~hard], held_out[hard]),
     )
 

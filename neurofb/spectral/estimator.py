@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.bands import FREQUENCIES, N_FEATURES
-from calibration.decoder import Decoder
+from calibration.decoder import MIDWAY_AROUSAL, Decoder
 from neurofb.errors import InputError
 from neurofb.spectral.baseline import GainFinder, RecentBaseline
 from neurofb.spectral.cleaner import Cleaner
@@ -20,7 +20,6 @@ ALPHA = 0.7
 _KEPT = ALPHA ** (1 / STEPS_PER_SECOND)
 # The taper lets an artifact in gradually, so the steps just before and after it are tainted too.
 _MARGIN = 2
-_MIDWAY = 50.0
 
 
 def check_rate(sfreq: float) -> None:
@@ -65,7 +64,7 @@ class StateEstimator:
         if self._tracker is None:
             self._recent.observe(levels, absent)
             clean = self._judge(levels, absent, self._recent.limits)
-            return Reading(np.full(N_FEATURES, 0.5), _MIDWAY, clean, self._bad_channels)
+            return Reading(np.full(N_FEATURES, 0.5), MIDWAY_AROUSAL, clean, self._bad_channels)
         if self._gain_finder is not None:
             self._settle_gain(self._gain_finder.observe(levels, absent))
         clean = self._judge(levels, absent, self._tracker.limits)
@@ -97,7 +96,7 @@ class _Tracker:
 
     def __init__(self, decoder: Decoder) -> None:
         self.limits = Limits(*decoder.levels)
-        self.state = np.clip(decoder.reference(_MIDWAY), 0, 1)
+        self.state = np.clip(decoder.reference(MIDWAY_AROUSAL), 0, 1)
         self.arousal = float(decoder.phi @ self.state) + decoder.offset
         self._decoder = decoder
         self._missing = np.zeros(len(decoder.used), dtype=bool)

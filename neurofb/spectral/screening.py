@@ -13,8 +13,8 @@ from neurofb.spectral.levels import Limits, levels_of, usual
 from neurofb.spectral.reading import STEPS_PER_SECOND, step_end
 from neurofb.spectral.window import SlidingWindow
 
-SHORTEST_CLASS = 10.0
-"""Seconds of clean EEG that each kind of block must give."""
+# Seconds of clean EEG that each kind of block must give.
+_SHORTEST_CLASS = 10.0
 _KINDS = ("easy", "hard")
 # A channel is left out when it costs more than these shares of the windows of a class.
 _MOST_DEAD = 0.1
@@ -55,7 +55,7 @@ def screen(blocks: Sequence[LabelledBlock], sfreq: float) -> Screened:
     limits = Limits(*usual_levels)
     dead, loud = absent | limits.quiet(levels), limits.loud(levels)
     used = _fit_channels(dead[live], loud[live], hard[live], usual_levels)
-    artifact = _with_neighbours(loud[:, used].any(axis=1), number)
+    artifact = _with_neighbours(loud @ used, number)
     clean = ~artifact & ~dead[:, used].any(axis=1)
     _require_enough(hard[clean], "EEG free of artifacts", "Check the electrodes, and sit still.")
     return Screened(
@@ -83,7 +83,7 @@ def _fit_channels(
     dead: np.ndarray, loud: np.ndarray, hard: np.ndarray, usual_levels: np.ndarray
 ) -> np.ndarray:
     """Mark the channels worth keeping, given their faults, shape (n_windows, n_channels)."""
-    used = (usual_levels > 0).all(axis=(0, 2))
+    used = usual_levels.min(axis=(0, 2)) > 0
     if used.any():
         relative = usual_levels[1] / np.median(usual_levels[1, used], axis=0)
         used &= ~((relative > _OUTLYING).all(axis=1) | (relative < 1 / _OUTLYING).all(axis=1))
@@ -110,8 +110,8 @@ def _with_neighbours(marked: np.ndarray, block: np.ndarray) -> np.ndarray:
 
 def _require_enough(hard: np.ndarray, what: str, remedy: str) -> None:
     for kind, count in zip(_KINDS, np.bincount(hard, minlength=2), strict=True):
-        if (seconds := count / WINDOWS_PER_SECOND) < SHORTEST_CLASS:
+        if (seconds := count / WINDOWS_PER_SECOND) < _SHORTEST_CLASS:
             raise InputError(
-                f"Calibration needs at least {SHORTEST_CLASS:g} s of {what} in each kind of "
+                f"Calibration needs at least {_SHORTEST_CLASS:g} s of {what} in each kind of "
                 f"block, but the {kind} blocks give {seconds:.0f} s. {remedy}"
             )
