@@ -115,10 +115,11 @@ def _serve(link: Link, player: Player) -> None:
 
 
 def main() -> None:
-    link = become_helper(grace=1 / FALL + 0.1)
-    # A late block is a click. Most users may not raise a priority, and then do without.
+    # A late block is a click. Most users may not raise a priority, and then do without. On Linux
+    # it passes only to threads that start later, so this comes first.
     with contextlib.suppress(AttributeError, OSError):
         os.nice(-10)
+    link = become_helper(grace=1 / FALL + 0.1)
     for wanted in link.receive(60.0):
         try:
             player = Player(wanted)
