@@ -1,14 +1,16 @@
 """The EEG beneath the rhythms: synthetic 1/f noise, or a real recording."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sim.noise import Dice, coloured_blocks
+from sim.noise import BLOCK_SECONDS, Dice, coloured_blocks
 from sim.scalp import spread
+
+_STRETCH_SECONDS = 20
+_FADE_SHARE = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,9 @@ def pink(dice: Dice, frequencies: np.ndarray, positions: np.ndarray) -> Backgrou
 
 
 def recorded(dice: Dice, frequencies: np.ndarray, volts: np.ndarray) -> Background:
-    """Play `volts` forwards and backwards from a random place, so that they never jump."""
+    """Play real `volts`, shape (n_channels, n_samples), and measure their spectrum."""
     n_samples = len(frequencies) - 1
-    last = volts.shape[1] - 1
-    blocks = (
-        volts[:, np.abs((start + np.arange(n_samples)) % (2 * last) - last)]
-        for start in itertools.count(int(dice.session.integers(2 * last)), n_samples)
-    )
+    blocks = _stretches(dice.session, volts, n_samples)
     n = 2 * n_samples
     pieces = volts[:, : volts.shape[1] // n * n].reshape(len(volts), -1, n)
     taper = np.hanning(n)
@@ -50,3 +48,25 @@ def recorded(dice: Dice, frequencies: np.ndarray, volts: np.ndarray) -> Backgrou
     flattened = (spectra[..., bands] / np.sqrt(typical[bands])).reshape(len(volts), -1)
     sharing = (flattened @ flattened.conj().T).real / flattened.shape[1]
     return Background(blocks, 2 * typical / (n * (taper @ taper)), sharing)
+
+
+def _stretches(rng: np.random.Generator, volts: np.ndarray, n_samples: int) -> Iterator[np.ndarray]:
+    """Yield blocks of a recording, which turns round at its ends and now and then skips.
+
+    A plain loop would bring the same EEG back in step with the calibration's blocks, where it
+    would pass for arousal. The stretches are long enough to keep the recording's drift.
+    """
+    last = volts.shape[1] - 1
+    fade = np.minimum(np.arange(n_samples) / (_FADE_SHARE * n_samples), 1.0)
+
+    def block_at(start: int) -> np.ndarray:
+        return volts[:, np.abs((start + np.arange(n_samples)) % (2 * last) - last)]
+
+    start = int(rng.integers(2 * last))
+    while True:
+        block = block_at(start)
+        if rng.random() < BLOCK_SECONDS / _STRETCH_SECONDS:
+            start = int(rng.integers(2 * last))
+            block = block + fade * (block_at(start) - block)
+        yield block
+        start += n_samples
