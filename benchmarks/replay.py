@@ -1,6 +1,6 @@
 """Replay speed against real time, replay time against length, and memory over a long session.
 
-python benchmarks/replay.py [--hours 10]
+python -m benchmarks.replay [--hours 10]
 """
 
 import argparse

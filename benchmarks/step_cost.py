@@ -1,7 +1,7 @@
 """The cost of one whole step, against MNE-RT's five band powers and against the floor.
 
     pip install ".[benchmark]"
-    python benchmarks/step_cost.py
+    python -m benchmarks.step_cost
 
 A whole step is `Loop.process`: cleaning, the 15 states, the control law and the limiter. The floor
 is one spatial filter and one FFT. All three take turns on the same EEG, on one thread.

@@ -1,3 +1,4 @@
+from .check.result import check_source as check_source
 from .errors import DesignError as DesignError
 from .errors import FaultError as FaultError
 from .errors import InputError as InputError
@@ -9,6 +10,10 @@ from .report.page import write_report as write_report
 from .session.calibrate import calibrate as calibrate
 from .session.calibrate_files import calibrate_decoder as calibrate_decoder
 from .session.feedback import run as run
+from .session.messages import Frame as Frame
+from .session.messages import Notice as Notice
+from .session.messages import Opened as Opened
+from .session.messages import Progress as Progress
 from .session.replay import replay as replay
 from .session.setup import Setup as Setup
 from .sources.base import Overrides as Overrides

@@ -1,4 +1,3 @@
 from .quality import ChannelQuality as ChannelQuality
 from .result import CheckResult as CheckResult
-from .result import check as check
 from .result import measure as measure

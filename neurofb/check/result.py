@@ -34,18 +34,18 @@ class CheckResult:
     """Of each EEG channel, dead ones too."""
 
 
-def check(
-    spec: str | Path, overrides: Overrides | None = None, *, seconds: float = 5.0
+def check_source(
+    source: str | Path, overrides: Overrides | None = None, *, seconds: float = 5.0
 ) -> CheckResult:
     """Examine a whole recording or session, or `seconds` of a stream or a virtual subject."""
     if not 1 <= seconds <= _MAX_SECONDS:
         raise InputError(f"A check listens for 1 to {_MAX_SECONDS} s, not {seconds:g}.")
-    with contextlib.closing(open_source(spec, overrides)) as source:
-        return measure(source, seconds=seconds)
+    with contextlib.closing(open_source(source, overrides)) as opened:
+        return measure(opened, seconds=seconds)
 
 
 def measure(source: Source, *, seconds: float = 5.0) -> CheckResult:
-    """Like `check`, for an open source. What is examined has been read, and does not come again."""
+    """Check an open source. What is examined has been read, and does not come again."""
     info = source.info
     found = survey(source, math.ceil(seconds))
     quality = rate_channels(info, found)

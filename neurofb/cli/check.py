@@ -24,10 +24,10 @@ def run(args: argparse.Namespace) -> None:
 
     from neurofb.check.equipment import check_equipment
     from neurofb.check.layout import equipment_lines, result_lines
-    from neurofb.check.result import check
+    from neurofb.check.result import check_source
 
     options.apply_network(args)
-    result = check(args.source, options.overrides(args), seconds=args.duration)
+    result = check_source(args.source, options.overrides(args), seconds=args.duration)
     if args.json:
         print(json.dumps(asdict(result) | asdict(check_equipment(args.device)), indent=2))
     else:

@@ -42,6 +42,8 @@ class Frame:
 
 @dataclass(frozen=True)
 class Progress:
+    """How far a stretch has come, in seconds of EEG."""
+
     label: str
     instruction: str
     """What the operator should do or say now; may be empty."""
@@ -51,6 +53,8 @@ class Progress:
 
 @dataclass(frozen=True)
 class Notice:
+    """Something that the operator should read."""
+
     level: Literal["info", "warning", "fault"]
     text: str
 

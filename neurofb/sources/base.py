@@ -60,7 +60,7 @@ class SourceInfo:
 
 @dataclass(frozen=True, kw_only=True)
 class Overrides:
-    """What the user knows better than the source."""
+    """What the user knows better than the source: what `--sfreq`, `--unit` and the like say."""
 
     sfreq: float | None = None
     unit: str | None = None

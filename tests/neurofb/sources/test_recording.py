@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 
-from neurofb.check import check
+from neurofb import check_source
 from neurofb.errors import InputError
 from neurofb.sources.base import Overrides
 from neurofb.sources.opening import open_source
@@ -55,7 +55,7 @@ def test_no_recording_is_left_out(recordings):
 @pytest.mark.parametrize("file", EXPECTED)
 def test_a_recording_is_read_right(recordings, file):
     sfreq, seconds, n_usable, excluded, warning = EXPECTED[file]
-    result = check(recordings / file)
+    result = check_source(recordings / file)
     warnings = " ".join(result.warnings)
     has_gap = "clock_resets" in file
     assert result.sfreq == pytest.approx(sfreq, abs=0.3 if has_gap else 0)
@@ -87,7 +87,7 @@ def test_samples_and_amplitude_agree_with_mne(recordings, file, factor):
     expected = raw.get_data(list(source.info.ch_names)) * factor
     np.testing.assert_allclose(Reader(source).until().samples, expected, rtol=1e-6)
 
-    result, size = check(recordings / file), round(source.info.sfreq)
+    result, size = check_source(recordings / file), round(source.info.sfreq)
     usable = raw.get_data(list(result.channels))[:, : raw.n_times // size * size] * factor
     edges = {"l_trans_bandwidth": 1, "h_trans_bandwidth": 1}
     band = mne.filter.filter_data(usable, size, 2, 40, **edges, verbose="error")
