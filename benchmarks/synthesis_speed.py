@@ -24,14 +24,14 @@ CONDITIONS = ("all-modes", "n+1", "sector")
 _LARGEST_FOR_N_PLUS_1 = 15
 
 
-def seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """Return the median processor time."""
-    times = []
-    for _ in range(repeats):
+def seconds(*works: Callable[[], object], repeats: int = 9) -> np.ndarray:
+    """Return each work's median processor time. They take turns, so that load hits all alike."""
+    times = np.empty((repeats, len(works)))
+    for repeat, turn in np.ndindex(times.shape):
         start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return float(np.median(times))
+        works[turn]()
+        times[repeat, turn] = time.process_time() - start
+    return np.median(times, axis=0)
 
 
 def against_literal(n_samples: int = 1000) -> None:
@@ -44,10 +44,8 @@ def against_literal(n_samples: int = 1000) -> None:
         "integral, two outputs": {"outputs": np.eye(2, 4)},
     }
     for name, request in requests.items():
-        default, literal = (
-            seconds(partial(synthesize, data, form=form, **request))
-            for form in ("reduced", "literal")
-        )
+        works = [partial(synthesize, data, form=form, **request) for form in ("reduced", "literal")]
+        default, literal = seconds(*works)
         print(f"{name:<24}{default:>9.3f}{literal:>9.3f}{literal / default:>7.1f}")
 
 
@@ -60,7 +58,7 @@ def against_samples(sizes: tuple[int, ...] = (1000, 10_000, 100_000)) -> None:
         fit = fit_network(data)
         solving = partial(solve_reduced, program, fit.network, steering_matrix(data, fit, 0.95))
         works = (partial(fit_network, data), solving, partial(synthesize, data))
-        print(f"{n_samples:>8}" + "".join(f"{seconds(work):>9.3f}" for work in works))
+        print(f"{n_samples:>8}" + "".join(f"{taken:>9.3f}" for taken in seconds(*works)))
 
 
 def against_nodes(sizes: list[int]) -> None:
@@ -86,7 +84,7 @@ def _cell(data: Data, conditions: str, **request: object) -> str:
         return "not run"
     work = partial(synthesize, data, conditions=conditions, reach="global", **request)
     try:
-        return f"{seconds(work, repeats=1):.2f}"
+        return f"{seconds(work, repeats=1)[0]:.2f}"
     except InputError:
         return "refused"
     except DesignError:

@@ -88,6 +88,12 @@ class ArousalRun:
         return float(abs(self.arousal[len(self.arousal) // 2 :].mean() - TARGET))
 
     @property
+    def uncovered_steps(self) -> int:
+        """How many steps lie outside the certified region."""
+        V = self.design.lyapunov(self.trajectory.x, self.trajectory.xi)
+        return int(np.sum(V > self.design.certificate.level))
+
+    @property
     def volume_line(self) -> np.polynomial.Polynomial:
         """The regression of volume on arousal."""
         return np.polynomial.Polynomial.fit(self.random_arousal, self.random_volume, 1).convert()

@@ -43,6 +43,8 @@ def reproduce(out: Path, *, seed: int) -> list[str]:
         "error: the worst node's distance from r (arousal: from the target, in points); under a",
         "disturbance, that of the mean over the run's second half. All of this is simulated.",
         f"Under K1, volume rises by {arousal.volume_line.coef[1]:.3f} for each point of arousal.",
+        f"{arousal.uncovered_steps} of the arousal run's {len(arousal.arousal)} steps lie outside "
+        "its certified region.",
         f"Wrote results.tsv, rodent.png, rodent_disturbed.png and arousal.png to {out}.",
     ]
 
