@@ -90,8 +90,8 @@ class ArousalRun:
     @property
     def uncovered_steps(self) -> int:
         """How many steps lie outside the certified region."""
-        V = self.design.lyapunov(self.trajectory.x, self.trajectory.xi)
-        return int(np.sum(V > self.design.certificate.level))
+        values = self.design.lyapunov(self.trajectory.x, self.trajectory.xi)
+        return int(np.sum(values > self.design.certificate.level))
 
     @property
     def volume_line(self) -> np.polynomial.Polynomial:
