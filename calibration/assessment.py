@@ -76,10 +76,7 @@ def assess(series: Series, auc: float, warnings: tuple[str, ...] = ()) -> Assess
 
 def assess_decoder(series: Series, auc: float, warnings: tuple[str, ...] = ()) -> Assessment:
     """Judge a decoder that was trained on recordings without sound."""
-    caveat = (
-        "Easy and hard came from separate recordings. Drift and electrode changes between them "
-        "also separate the two, so the AUC may overstate how well arousal is decoded."
-    )
+    caveat = "Easy and hard came from separate recordings, which can flatter the AUC."
     first = "This decoder is guessing: try other recordings. " if auc < CHANCE_AUC else ""
     next_step = f"{first}For gains, calibrate live, with sound. {_WITHOUT_GAINS}"
     verdict = Verdict(auc=auc, warnings=(*warnings, caveat), next_step=next_step)

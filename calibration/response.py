@@ -49,15 +49,14 @@ def fit_response(series: Series, noise: Noise) -> Response:
 
     (weights,), (coefficients,) = _posterior(X, y[None])
     fitted = np.einsum("d,dk,dkb->b", weights, coefficients, X, optimize=True)
-    dynamics = np.exp(weights @ np.log(_DYNAMICS))
-    model = _model(weights @ coefficients, dynamics, noise)
+    estimate = np.concatenate([weights @ coefficients, weights @ np.log(_DYNAMICS)])
 
-    replicates = []
-    resampled = fitted + _resample(y - fitted, rng)
-    for chances, fits in zip(*_posterior(X, resampled), strict=True):
-        drawn = rng.choice(len(_DYNAMICS), p=chances)
-        replicates.append(_model(fits[drawn], _DYNAMICS[drawn], noise))
-    return Response(model, tuple(replicates))
+    chances, fits = _posterior(X, fitted + _resample(y - fitted, rng))
+    drawn = [rng.choice(len(_DYNAMICS), p=row) for row in chances]
+    replicates = np.hstack([fits[np.arange(N_REPLICATES), drawn], np.log(_DYNAMICS[drawn])])
+    # The priors have now acted twice, which would pull the replicates to one side of the estimate.
+    replicates += estimate - replicates.mean(axis=0)
+    return Response(_model(estimate, noise), tuple(_model(row, noise) for row in replicates))
 
 
 def _regressors(series: Series, whiten: np.ndarray) -> np.ndarray:
@@ -99,9 +98,10 @@ def _resample(residuals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return residuals[bins % n_bins]
 
 
-def _model(coefficients: np.ndarray, dynamics: np.ndarray, noise: Noise) -> PersonModel:
-    middle, task_effect, _, sound_effect, bend = coefficients.tolist()
-    task_lag, sound_lag, delay = dynamics.tolist()
+def _model(parameters: np.ndarray, noise: Noise) -> PersonModel:
+    """Name the five coefficients and the logarithms of the three times."""
+    middle, task_effect, _, sound_effect, bend = parameters[:5].tolist()
+    task_lag, sound_lag, delay = np.exp(parameters[5:]).tolist()
     curvature = bend / sound_effect if sound_effect else 0.0
     return PersonModel(
         middle=middle,

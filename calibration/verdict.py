@@ -64,7 +64,7 @@ CHANCE_AUC = 0.6
 def _describe_decoder(auc: float) -> str:
     grades = ((0.8, "well"), (0.7, "fairly well"), (CHANCE_AUC, "poorly"))
     grade = next((word for least, word in grades if auc >= least), "no better than chance")
-    return f"One second of EEG tells easy from hard {grade} (AUC {auc:.2f} on held-out blocks)."
+    return f"One second of EEG tells easy from hard {grade} (AUC {auc:.2f} on held-out data)."
 
 
 def _describe_effect(effect: Effect) -> str:

@@ -13,6 +13,8 @@ from neurofb.spectral.reading import STATE_NAMES, STEPS_PER_SECOND, Reading
 from sim.course import COURSES, STAGE_SECONDS
 
 _NO_STATE = np.zeros(len(STATE_NAMES))
+# Every order of the stages but the real one and its reverse; on average, unrelated to the real one.
+_ORDERS = ((0, 2, 1), (1, 0, 2), (1, 2, 0), (2, 0, 1))
 
 
 class Twin:
@@ -82,5 +84,5 @@ class ShamLaw:
 
     def _shuffled(self, levels: tuple[float, ...]) -> Iterator[float]:
         while True:
-            for level in self._course_rng.permutation(levels).tolist():
-                yield from [level] * round(STAGE_SECONDS * STEPS_PER_SECOND)
+            for stage in self._course_rng.choice(_ORDERS):
+                yield from [levels[stage]] * round(STAGE_SECONDS * STEPS_PER_SECOND)
