@@ -25,6 +25,8 @@ MAX_JITTER = 0.43
 """As a share of the proportional rule's, for the same person."""
 # People habituate and learn, so the certified effects span at least these multiples of the fit.
 _EFFECT_RANGE = (0.5, 2.0)
+# No gains can stabilise an effect of zero.
+_LEAST_SHARE = 0.1
 _MARGIN = 1e-3
 
 
@@ -58,14 +60,14 @@ def design_gains(
 
 
 def _corners(fitted: Pathway, plausible: Sequence[Pathway]) -> list[Pathway]:
-    """Pair the weakest and the strongest effect with the quickest and the slowest reaction."""
+    """Pair the weakest and the strongest effect with a quick, the fitted and a slow reaction."""
     table = [(other.effect / fitted.effect, other.lag, other.delay) for other in plausible]
-    (weak, strong), lags, delays = np.quantile(table, (0.025, 0.975), axis=0).T.tolist()
-    shares = (min(max(weak, 0.1), _EFFECT_RANGE[0]), max(strong, _EFFECT_RANGE[1]))
+    (weak, *quick), (strong, *slow) = np.quantile(table, (0.025, 0.975), axis=0).tolist()
+    shares = (min(max(weak, _LEAST_SHARE), _EFFECT_RANGE[0]), max(strong, _EFFECT_RANGE[1]))
     return [
         Pathway(share * fitted.effect, lag, delay)
         for share in shares
-        for lag, delay in zip(lags, delays, strict=True)
+        for lag, delay in (quick, (fitted.lag, fitted.delay), slow)
     ]
 
 

@@ -19,7 +19,7 @@ def with_feedback(**changes):
     return replace(gains, without_markers=replace(gains.without_markers, **changes))
 
 
-@given(seed=st.integers(0, 2**32), who=st.integers(0, 4), markers=st.booleans())
+@given(seed=st.integers(0, 2**32), who=st.integers(0, 6), markers=st.booleans())
 def test_the_lyapunov_function_falls_however_the_dose_is_clipped(seed, who, markers):
     gains, rng = designed(), np.random.default_rng(seed)
     feedback = gains.with_markers if markers else gains.without_markers
@@ -70,9 +70,9 @@ def test_the_integral_gain_is_the_rate_at_which_a_lasting_error_raises_the_dose(
         ({"K": (3.0, -2.0, 0.0, 0.0)}, "fails for an effect"),
         ({"K": (1e300, -1e300, 0.0, 1.0)}, "fails for an effect"),
         ({"K": (0.1, 0.1, 0.1, 0.1)}, "add up to 0.4"),
-        ({"P": ()}, "0 matrices for 5"),
-        ({"P": (((0.0,) * N_STATES,) * N_STATES,) * 5}, "fails"),
-        ({"P": (((1.0,), ()),) * 5}, "fails"),
+        ({"P": ()}, "0 matrices for 7"),
+        ({"P": (((0.0,) * N_STATES,) * N_STATES,) * 7}, "fails"),
+        ({"P": (((1.0,), ()),) * 7}, "fails"),
     ],
 )
 def test_tampered_gains_are_rejected(changes, reason):
