@@ -13,7 +13,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from sim.course import Stage
+from sim.course import RING_MISS, RING_PASS, TRIAL_END, Stage, cues
 
 TICK = 1 / 64
 RING_INTERVAL = 2.0
@@ -60,10 +60,7 @@ class Flight:
         self._ends = list(accumulate(stage.duration for stage in stages))
         self._sizes = _ring_sizes(stages)
         self._phases = np.random.default_rng(seed).uniform(0, math.tau, len(_WAVES)).tolist()
-        self._cues = deque([(0.0, "trial/start")])
-        for start, stage in zip([0.0, *self._ends], stages, strict=False):
-            self._cues.append((start, f"difficulty/{stage.difficulty:g}"))
-        self._cues.append((self.duration, "trial/end"))
+        self._cues = deque(cues(stages))
         self.time = 0.0
         self.passed = 0
         self.missed = 0
@@ -119,11 +116,11 @@ class Flight:
         self.next_ring = self.ring(self.passed + self.missed + 2)
         if abs(self.height - ring.height) <= ring.size / 2:
             self.passed += 1
-            return ["ring/pass"]
+            return [RING_PASS]
         self.missed += 1
         self.last_miss = ring.time
         if self._restart:
             self._place(ring.height)
-            return ["ring/miss"]
+            return [RING_MISS]
         self._cues.clear()
-        return ["ring/miss", "trial/end"]
+        return [RING_MISS, TRIAL_END]

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Protocol
 
-from sim.course import Stage
+from sim.course import Stage, cues
 
 
 class Task(Protocol):
@@ -27,12 +27,7 @@ class Schedule:
         self._cues: deque[tuple[float, str]] = deque()
 
     def fly(self, stages: Sequence[Stage], *, restart: bool) -> None:
-        self._cues = deque([(0.0, "trial/start")])
-        start = 0.0
-        for stage in stages:
-            self._cues.append((start, f"difficulty/{stage.difficulty:g}"))
-            start += stage.duration
-        self._cues.append((start, "trial/end"))
+        self._cues = deque(cues(stages))
 
     def markers(self, time: float) -> list[str]:
         due = []

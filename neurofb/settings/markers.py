@@ -8,12 +8,13 @@ from os import PathLike
 from pathlib import Path
 
 from neurofb.errors import InputError
-from neurofb.loop.markers import TRIAL_END, TRIAL_START, announced_difficulty
+from neurofb.loop.markers import announced_difficulty
 from neurofb.settings.toml import read_toml, suggestion
+from sim.course import RING_MISS, RING_PASS, TRIAL_END, TRIAL_START, difficulty_marker
 
 MarkerMap = Callable[[str], tuple[str, ...]]
 
-_PLAIN_MARKERS = (TRIAL_START, TRIAL_END, "ring/pass", "ring/miss")
+_PLAIN_MARKERS = (TRIAL_START, TRIAL_END, RING_PASS, RING_MISS)
 _EXAMPLE = '"RingPassed_Size_30_Cond_*" = ["ring/pass", "difficulty/0.75"]'
 
 
@@ -77,7 +78,7 @@ def _checked_meaning(value: object, where: str) -> str:
     if meaning in _PLAIN_MARKERS:
         return meaning
     if (level := announced_difficulty(meaning)) is not None:
-        return f"difficulty/{abs(level):g}"
+        return difficulty_marker(abs(level))
     if meaning.startswith("difficulty"):
         remedy = "Write a number from 0 to 1 with a decimal point, as in difficulty/0.75."
     else:
