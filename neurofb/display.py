@@ -1,4 +1,4 @@
-"""Whether a window can open, and the look that all windows share. Importing it loads no Qt."""
+"""Whether a window can open, and the colours of windows and figures. Importing it loads no Qt."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ TEXT = "#e8ecf1"
 FAINT = "#9aa7b6"
 # From Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
 BLUE = "#56b4e9"
+DARK_BLUE = "#0072b2"
 ORANGE = "#e69f00"
 GREEN = "#009e73"
 YELLOW = "#f0e442"

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from calibration.bands import BAND_EDGES, FEATURES_PER_BAND
+from calibration.bands import BAND_EDGES, FEATURES_PER_BAND, FREQUENCIES
 from calibration.decoder import EASY_AROUSAL, HARD_AROUSAL
 from calibration.profile import Profile
 from neurofb.audio.levels import RANGE_DB
 from neurofb.loop.limiter import FALL_PER_SECOND, RISE_PER_SECOND
-from neurofb.loop.loop import INVALID_SECONDS
+from neurofb.loop.loop import INVALID_SECONDS, LOST_SECONDS
 from neurofb.report.cells import Table, interval, number, text_table
 from neurofb.report.gathering import Entry
 from neurofb.report.measures import ARTIFACTS, FLIGHT_TIME, TIME_IN_RANGE, Measure
@@ -21,14 +21,16 @@ from neurofb.study.folder import Study
 _LAWS = {
     "control": "real feedback, from an integral controller fitted to the person's calibration",
     "proportional": "volume equal to decoded arousal, averaged over 5 s",
-    "sham": "volume that the real law would play to a simulated twin, whatever the person does",
+    "sham": "the volume that real feedback would play to a model of the person, with noise of its "
+    "own and the course's stages shuffled",
     "silence": "no sound",
 }
 _PROCESSING = (
     f"The last second of EEG is detrended, Hann-tapered and Fourier-transformed {STEPS_PER_SECOND} "
     "times a second. A window with lost samples, or with power far beyond the calibration's, is "
-    "rejected, not corrected: state and controller hold, and after "
-    f"{INVALID_SECONDS:g} s of that the sound fades out. A channel that goes bad is left out."
+    "rejected, not corrected: the state and the controller's feedback hold. The sound fades out "
+    f"after {INVALID_SECONDS:g} s of that, or {LOST_SECONDS:g} s of lost samples. The other "
+    "channels stand in for one that goes bad."
 )
 _FEATURES = {
     "power": "log power in three frequency ranges per band, each through its own spatial filter",
@@ -66,18 +68,24 @@ def _each(sentences: Iterable[str]) -> str:
 
 def _spoken(estimate: Estimate, decimals: int, *, signed: bool = False) -> str:
     span = interval(estimate, decimals, signed=signed)
-    return number(estimate.mean, decimals, signed=signed) + (f" (95 % CI {span})" if span else "")
+    return number(estimate.mean, decimals, signed=signed) + (
+        f" (95\N{NO-BREAK SPACE}% CI {span})" if span else ""
+    )
 
 
 def describe_conditions(groups: Groups) -> str:
-    sentences = []
-    for entries in groups.entries.values():
-        for settings in filter(None, (entry.session.info.settings for entry in entries)):
-            mix = settings.sham_mix if settings.condition == "sham" else 0
-            mixed = f", mixed with {100 * mix:g} % real feedback" if mix else ""
-            name = settings.condition
-            sentences.append(f"{name.capitalize()}: {_LAWS[name]}{mixed}.")
-    return _each(sentences)
+    return _each(map(_condition, groups.counted))
+
+
+def _condition(entry: Entry) -> str:
+    settings, steps = entry.session.info.settings, entry.session.steps
+    assert settings is not None
+    name, addition = settings.condition, ""
+    if name == "sham" and settings.sham_mix:
+        addition = f", mixed with {100 * settings.sham_mix:g} % real feedback"
+    elif name == "control" and settings.feedforward and steps["difficulty_known"].any():
+        addition = ", which also raises the volume with the task's difficulty (feed-forward)"
+    return f"{name.capitalize()}: {_LAWS[name]}{addition}."
 
 
 def _blinding(study: Study) -> str:
@@ -86,10 +94,10 @@ def _blinding(study: Study) -> str:
         return f"{order} The operator could see them; the task's window does not show them."
     if study.unblinding is None:
         return f"{order} The software still hides them in its windows and reports."
+    time, done = study.unblinding.time.replace("T", " "), study.unblinding.trials_done
     return (
-        f"{order} The software hid them in its windows and reports until "
-        f"{study.unblinding.time}, when {study.unblinding.trials_done} of {len(study.trials)} "
-        "trials were done. A participant can hear whether there is sound."
+        f"{order} The software hid them in its windows and reports until {time}, when {done} of "
+        f"{len(study.trials)} trials were done. A participant can hear whether there is sound."
     )
 
 
@@ -99,7 +107,7 @@ def _blinding_alone(entries: Sequence[Entry]) -> str:
 
 
 def _features(profile: Profile) -> str:
-    bands = ", ".join(f"{low:g}–{high:g}" for low, high in BAND_EDGES)
+    bands = ", ".join(f"{low:g}–{min(high, FREQUENCIES[-1]):g}" for low, high in BAND_EDGES)
     return (
         f"Fifteen features in five bands ({bands} Hz): {_FEATURES[profile.decoder.features]}. They "
         f"are smoothed so that {ALPHA:g} of the state remains after 1 s. Arousal is a shrinkage "
@@ -123,15 +131,15 @@ def _variables(profile: Profile) -> str:
 
 
 def _schedule(groups: Groups) -> str:
-    all_settings = [e.session.info.settings for group in groups.entries.values() for e in group]
+    all_settings = [entry.session.info.settings for entry in groups.counted]
     targets = _each(
         f"The target was {settings.target:.4g} %, with volume up to {settings.ceiling:g}."
         for settings in filter(None, all_settings)
     )
     return (
-        f"Continuous, without thresholds or rewards. Volume is updated {STEPS_PER_SECOND} times a "
-        f"second, and rises by at most {RISE_PER_SECOND:g} and falls by at most "
-        f"{FALL_PER_SECOND:g} a second. {targets}"
+        f"Continuous, without thresholds or rewards. Volume, from 0 to 1, is updated "
+        f"{STEPS_PER_SECOND} times a second. It takes at least {1 / RISE_PER_SECOND:g} s to rise "
+        f"through that range and {1 / FALL_PER_SECOND:g} s to fall. {targets}"
     )
 
 
@@ -142,8 +150,8 @@ def _modality(entries: Sequence[Entry]) -> str:
     if len(played) < len(entries):
         level += f" No sound device was used in {len(entries) - len(played)} of the sessions."
     return (
-        "Sound: a synthesized heartbeat at 60 beats a minute, whose level follows the volume over "
-        f"{RANGE_DB:g} dB. Louder asks for calm. {level}"
+        "Sound: a synthesized heartbeat at 60 beats a minute, with a soft rush between beats. Its "
+        f"level follows the volume over {RANGE_DB:g} dB. Louder asks for calm. {level}"
     )
 
 

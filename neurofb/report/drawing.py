@@ -7,6 +7,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from neurofb.display import DARK_BLUE, GREEN, ORANGE, PURPLE
+
 WIDTH_INCHES = 7.2
 """Two columns of a journal page."""
 STYLE: dict[Any, Any] = {
@@ -19,12 +21,12 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "neurofb",
 }
 GREY, LIGHT_GREY = "#666666", "#e6e6e6"
-# Okabe and Ito's palette. Shape and dashes repeat what the colour says, for print in grey.
+# Shape and dashes repeat what the colour says, for print in grey.
 _LOOKS = {
-    "control": ("#0072b2", "o", "-"),
-    "proportional": ("#009e73", "D", "-."),
-    "sham": ("#e69f00", "s", "--"),
-    "silence": ("#cc79a7", "^", ":"),
+    "control": (DARK_BLUE, "o", "-"),
+    "proportional": (GREEN, "D", "-."),
+    "sham": (ORANGE, "s", "--"),
+    "silence": (PURPLE, "^", ":"),
     "calibration": (GREY, "o", "-"),
 }
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neurofb.loop.markers import TRIAL_END, TRIAL_START
 from neurofb.loop.step import TARGET_RANGE
 from neurofb.report.gathering import Entry
 from neurofb.session.summary import true_error
+from sim.course import RING_MISS, RING_PASS, TRIAL_END, TRIAL_START
 
-RING_MISS = "ring/miss"
-FIRST_WINDOW_SECONDS = 1.0
+_FIRST_WINDOW_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,22 +33,26 @@ def _mean(values: np.ndarray | list[float]) -> float:
     return float(np.mean(values)) if len(values) else math.nan
 
 
+def has_rings(entry: Entry) -> bool:
+    return any(event.text in (RING_PASS, RING_MISS) for event in entry.session.events)
+
+
 def _flight_time(entry: Entry) -> float:
-    session = entry.session
-    markers = [event for event in session.events if event.kind == "marker"]
-    has_rings = any(marker.text.startswith("ring/") for marker in markers)
-    if not (has_rings or entry.study or session.info.course is None):
+    info = entry.session.info
+    if not (has_rings(entry) or entry.study or info.course is None):
         return math.nan  # The course was only announced; nobody flew it.
-    flights = []
-    take_off = 0 if has_rings or entry.study else None
-    for marker in markers:
-        if marker.text == TRIAL_START:
-            take_off = marker.sample
-        elif marker.text == TRIAL_END and take_off is not None:
-            flights.append((marker.sample - take_off) / session.info.sfreq)
+    markers = [(e.sample / info.sfreq, e.text) for e in entry.session.events if e.kind == "marker"]
+    announced = any(text == TRIAL_START for _, text in markers)
+    flights, take_off = [], None
+    for time, text in markers:
+        if text == TRIAL_START or (text == RING_PASS and take_off is None and not announced):
+            take_off = time
+        elif text in (RING_MISS, TRIAL_END) and take_off is not None:
+            flights.append(time - take_off)
             take_off = None
-    if take_off is not None and session.info.outcome == "complete":
-        flights.append(recorded_seconds(entry) - take_off / session.info.sfreq)
+    if take_off is not None and info.outcome == "complete":
+        rings = [time for time, text in markers if text == RING_PASS and time >= take_off]
+        flights.append(max(rings, default=recorded_seconds(entry)) - take_off)
     return _mean(flights)
 
 
@@ -66,7 +69,7 @@ def _errors(entry: Entry) -> np.ndarray:
 
 def _artifacts(entry: Entry) -> float:
     steps = entry.session.steps
-    return 100 * _mean(steps["valid"][steps["time"] > FIRST_WINDOW_SECONDS] == 0)
+    return 100 * _mean(steps["valid"][steps["time"] > _FIRST_WINDOW_SECONDS] == 0)
 
 
 def _true_error(entry: Entry) -> float:
@@ -77,8 +80,8 @@ def _true_error(entry: Entry) -> float:
 LENGTH = Measure("duration", "Length", "s", 1, "The time of the last step.", recorded_seconds)
 FLIGHT_TIME = Measure(
     *("flight_time", "Flight time", "s", 1),
-    "From the marker trial/start to trial/end, averaged if a session has several flights. Where "
-    "a task sends rings without one of these, the session's start or its orderly end stands in. "
+    "From the marker trial/start to the first missed ring or to trial/end, averaged if a session "
+    "has several flights. Where a task sends no start or no end, its first or last ring stands in. "
     "A flight without a miss counts with its full length, so the course puts a ceiling on it.",
     _flight_time,
 )
@@ -96,7 +99,7 @@ RMS_ERROR = Measure(
 ARTIFACTS = Measure(
     *("artifacts", "Artifacts", "% of steps", 1),
     f"The share of steps that are not valid, because of an artifact or lost samples. Steps up to "
-    f"{FIRST_WINDOW_SECONDS:g} s are left out, since the first window is still filling.",
+    f"{_FIRST_WINDOW_SECONDS:g} s are left out, since the first window is still filling.",
     _artifacts,
 )
 MEASURES = (

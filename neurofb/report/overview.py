@@ -29,11 +29,13 @@ _MOST_BINS = 180
 
 def overview_pictures(groups: Groups, measures: Sequence[Measure]) -> list[Picture]:
     """Draw nothing for a single session: its own trace says it all."""
-    counted = [entry for entries in groups.entries.values() for entry in entries]
+    counted = groups.counted
     shown = [m for m in (FLIGHT_TIME, TIME_IN_RANGE, RMS_ERROR, ARTIFACTS) if m in measures]
     if len(counted) < 2 or TIME_IN_RANGE not in shown:
         return []
-    pictures = [_by_condition(groups, shown), _time_course(groups, counted)]
+    pictures = [_time_course(groups, counted)]
+    if groups.repeated:
+        pictures.insert(0, _by_condition(groups, shown))
     if len(counted) > len(groups.entries):
         pictures.append(_across_sessions(groups, counted, FLIGHT_TIME in shown))
     return pictures

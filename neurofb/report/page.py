@@ -39,6 +39,22 @@ _CAVEATS: dict[str, tuple[Callable[[Entry], bool], str]] = {
         lambda entry: entry.interrupted,
         "a study's interrupted attempts are listed, and left out of the results.",
     ),
+    "Not closed": (
+        lambda entry: entry.session.info.outcome == "unfinished" and not entry.interrupted,
+        "the recording crashed or is still running. It counts as far as it goes.",
+    ),
+    "No sound device": (
+        lambda entry: entry.session.info.live and not entry.session.info.sound,
+        "neurofb published the volume on LSL, and played nothing itself.",
+    ),
+    "Muted": (
+        lambda entry: any((e.kind, e.text) == ("operator", "mute") for e in entry.session.events),
+        "the sound was off for a time, listed under faults. The session counts as it is.",
+    ),
+    "No usable EEG": (
+        lambda entry: not entry.session.steps["valid"].any(),
+        "not one step was valid, so there is no decoded arousal.",
+    ),
 }
 
 
@@ -112,7 +128,7 @@ def _facts(entries: Sequence[Entry]) -> dict[str, str]:
 
 def _notices(entries: Sequence[Entry], groups: Groups, studies: Sequence[Study]) -> list[str]:
     """What a reader must know before looking at any number."""
-    counted = [entry.session for group in groups.entries.values() for entry in group]
+    counted = [entry.session.info for entry in groups.counted]
     notices = []
     for kind, (applies, meaning) in _CAVEATS.items():
         if n := sum(map(applies, entries)):
@@ -123,6 +139,8 @@ def _notices(entries: Sequence[Entry], groups: Groups, studies: Sequence[Study])
         for study in studies
         if study.pending
     ]
-    if len({s.info.settings.target for s in counted if s.info.settings}) > 1:
+    if len({info.settings.target for info in counted if info.settings}) > 1:
         notices.append("The sessions have different targets. Each is judged against its own.")
+    if not groups.by_participant and len({info.participant for info in counted}) > 1:
+        notices.append("Some sessions have no participant code, so all count as one person's.")
     return notices

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from neurofb.report.cells import NOTHING, Cell, Table, estimate_cell, number_cell
 from neurofb.report.gathering import Entry
-from neurofb.report.measures import FLIGHT_TIME, LENGTH, RING_MISS, Measure, value_of
+from neurofb.report.measures import FLIGHT_TIME, LENGTH, Measure, has_rings, value_of
 from neurofb.report.statistics import Groups, difference, group_entries, mean_of
 from neurofb.report.traces import has_trace
+from sim.course import RING_MISS
 
 _OUTCOMES = {
     "stopped": "stopped by the operator",
@@ -22,7 +23,7 @@ def result_tables(groups: Groups, measures: Sequence[Measure]) -> list[Table]:
     if not groups.entries:
         return []
     tables = [_by_condition(groups, measures), _differences(groups, measures)]
-    counted = list(itertools.chain(*groups.entries.values()))
+    counted = groups.counted
     courses = sorted({entry.session.info.course or "none" for entry in counted})
     for index, course in enumerate(courses if len(courses) > 1 else [], start=1):
         flown = [entry for entry in counted if (entry.session.info.course or "none") == course]
@@ -48,19 +49,19 @@ def _by_condition(groups: Groups, measures: Sequence[Measure]) -> Table:
         rows.append(row)
         if measure is FLIGHT_TIME:
             rows.append([Cell("Flown without a miss"), *map(_unbroken, groups.entries.items())])
-    caption = (
-        f"Means over {groups.unit}s, with the 95 % confidence interval (Student's t) where there "
-        "are at least two."
-    )
+    caption = f"Means over {groups.unit}s, with their 95 % confidence intervals (Student's t)."
+    if not groups.repeated:
+        caption = f"There is one {groups.unit} to a condition, and so no confidence interval."
     return Table("by-condition", ["", *groups.entries], rows, caption)
 
 
 def _unbroken(group: tuple[str, Sequence[Entry]]) -> Cell:
     """Count the sessions whose flight time is at its ceiling."""
     condition, entries = group
-    flown = [entry for entry in entries if math.isfinite(value_of(FLIGHT_TIME, entry))]
+    flown = [e for e in entries if has_rings(e) and math.isfinite(value_of(FLIGHT_TIME, e))]
     n = sum(all(event.text != RING_MISS for event in entry.session.events) for entry in flown)
-    return Cell(f"{n} of {len(flown)}", data={"condition": condition, "measure": "no_miss", "n": n})
+    text = f"{n} of {len(flown)}" if flown else NOTHING
+    return Cell(text, data={"condition": condition, "measure": "no_miss", "n": n})
 
 
 def _differences(groups: Groups, measures: Sequence[Measure]) -> Table:
@@ -88,6 +89,8 @@ def _differences(groups: Groups, measures: Sequence[Measure]) -> Table:
         f"Differences, with 95 % confidence intervals and two-sided p ({test}). They are not "
         "corrected for the number of comparisons."
     )
+    if not groups.repeated:
+        caption = f"Differences. A test needs at least two {groups.unit}s to a condition."
     return Table("differences", ["", *(" − ".join(pair) for pair in pairs)], rows, caption)
 
 
@@ -113,7 +116,8 @@ def session_table(entries: Sequence[Entry], measures: Sequence[Measure]) -> Tabl
             ]
         )
     columns = ["Session", *map(str.capitalize, varying), "Condition"]
-    return Table("by-session", columns + [measure.label for measure in measures], rows)
+    columns += [f"{measure.name}\n({measure.unit})" for measure in measures]
+    return Table("by-session", columns, rows)
 
 
 def condition_name(entry: Entry) -> str:

@@ -35,6 +35,15 @@ class Groups:
     def unit(self) -> str:
         return "participant" if self.by_participant else "session"
 
+    @property
+    def counted(self) -> list[Entry]:
+        return [entry for group in self.entries.values() for entry in group]
+
+    @property
+    def repeated(self) -> bool:
+        """Whether any condition has enough for an interval."""
+        return any(len(set(map(self.unit_of, group))) > 1 for group in self.entries.values())
+
     def unit_of(self, entry: Entry) -> str:
         return str(entry.session.info.participant) if self.by_participant else entry.name
 

@@ -4,11 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from neurofb.display import RED
 from neurofb.loop.step import TARGET_RANGE
 from neurofb.report import drawing
 from neurofb.report.drawing import Picture
 from neurofb.report.gathering import Entry
-from neurofb.report.measures import RING_MISS, recorded_seconds
+from neurofb.report.measures import recorded_seconds
+from sim.course import RING_MISS
 
 _MOST_POINTS = 1500
 _MOST_EVENTS = 200
@@ -90,7 +92,7 @@ def _draw_events(axes: Axes, entry: Entry) -> None:
             times = np.array(samples[:_MOST_EVENTS]) / session.info.sfreq
             axes.plot(
                 *(times, np.full(len(times), 0.97), marker),
-                color="#d55e00",
+                color=RED,
                 transform=axes.get_xaxis_transform(),
                 clip_on=False,
                 label=label,

@@ -60,8 +60,32 @@ def test_flight_time_needs_a_flight_that_ended(tmp_path):
     start, ring, end = ((1, "marker", "trial/start"), (2, "marker", "ring/pass"), "trial/end")
     write_session(tmp_path / "1-announced", events=[start, (3, "marker", end)], course="hard")
     write_session(tmp_path / "2-crashed", events=[start, ring], outcome="unfinished")
-    write_session(tmp_path / "3-rings-only", events=[ring])
-    assert by_session(write_report(tmp_path), "flight_time") == [None, None, 4]
+    write_session(tmp_path / "3-flown", events=[start, ring, (3, "marker", end)], course="hard")
+    assert by_session(write_report(tmp_path), "flight_time") == [None, None, 2]
+
+
+@pytest.mark.parametrize(
+    ("markers", "seconds"),
+    [
+        ("- ring/pass ring/pass ring/pass", 1.0),
+        ("trial/start ring/pass ring/miss ring/pass trial/end", 1.0),
+        ("ring/pass trial/end trial/start ring/pass ring/pass trial/end", 1.5),
+    ],
+    ids=["only rings", "flown on after a miss", "joined in mid-flight"],
+)
+def test_flight_time_is_that_of_whole_flights_up_to_a_miss(tmp_path, markers, seconds):
+    events = [(index / 2, "marker", text) for index, text in enumerate(markers.split())]
+    write_session(tmp_path / "s", events=events)
+    assert by_session(write_report(tmp_path), "flight_time") == [seconds]
+
+
+def test_what_spoils_a_comparison_is_said_before_the_results(tmp_path):
+    write_session(tmp_path / "1", events=[(1, "operator", "mute")], participant="a")
+    write_session(tmp_path / "2", [np.nan] * 16, sound=False, outcome="unfinished")
+    head = Page(write_report(tmp_path)).text.partition("Results")[0]
+    for notice in ("Muted (1 of 2", "No sound device (1", "No usable EEG (1", "Not closed (1"):
+        assert notice in head
+    assert "no participant code" in head
 
 
 def test_users_text_stays_text_and_the_page_needs_nothing_else(tmp_path):
