@@ -10,10 +10,13 @@ from neurofb.errors import DesignError, InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "To fit a kept recording again, name its PROFILE.calibration folder as SOURCE."
     options.add_source(parser, optional=True)
-    parser.add_argument("--out", required=True, metavar="PROFILE.json", help="a new file")
+    parser.add_argument(
+        "--out", type=options.path, required=True, metavar="PROFILE.json", help="a new file"
+    )
     for state in ("easy", "hard"):
         parser.add_argument(
             f"--{state}",
+            type=options.at_home,
             action="append",
             default=[],
             metavar="FILE",
@@ -36,7 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the excitation (default: 0)")
     parser.add_argument("--participant", metavar="CODE", help="stored with the recording")
     parser.add_argument(
-        "--no-task", action="store_true", help="use your own task, not the built-in one"
+        "--no-task",
+        action="store_true",
+        help="use your own task, not the built-in one (--headless implies this)",
     )
     options.add_equipment(parser)
     options.add_overrides(parser)

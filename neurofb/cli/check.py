@@ -1,3 +1,5 @@
+"""neurofb check"""
+
 import argparse
 
 from neurofb.cli import options

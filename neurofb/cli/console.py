@@ -1,7 +1,6 @@
 """neurofb console"""
 
 import argparse
-from pathlib import Path
 
 from neurofb.cli import options
 from neurofb.errors import InputError
@@ -11,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--participant", default="", metavar="CODE", help="the code to begin with")
     parser.add_argument(
         "--out",
-        type=Path,
+        type=options.path,
         default="neurofb-data",
         metavar="DIR",
         help="holds a folder for each participant (default: %(default)s)",

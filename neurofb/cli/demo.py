@@ -3,13 +3,17 @@
 import argparse
 from pathlib import Path
 
+from neurofb.cli import options
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--headless", action="store_true", help="open no window")
     parser.add_argument(
         "--duration", type=float, default=90.0, metavar="S", help="of the live part (default: 90)"
     )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="default: neurofb-demo")
+    parser.add_argument(
+        "--out", type=options.path, metavar="DIR", help="a new folder (default: neurofb-demo)"
+    )
     parser.add_argument("--seed", type=int, default=0, help="which virtual subject (default: 0)")
 
 

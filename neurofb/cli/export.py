@@ -2,13 +2,23 @@
 
 import argparse
 
+from neurofb.cli import options
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "folders", metavar="DIR", nargs="+", help="a session, a study, or a folder of those"
+        "folders",
+        type=options.path,
+        metavar="DIR",
+        nargs="+",
+        help="a session, a study, or a folder of those",
     )
     parser.add_argument(
-        "--out", required=True, metavar="BIDS_DIR", help="a new folder, or a dataset to add to"
+        "--out",
+        type=options.path,
+        required=True,
+        metavar="BIDS_DIR",
+        help="a new folder, or a dataset to add to",
     )
     parser.add_argument(
         "--subject", metavar="LABEL", help="default: the letters and digits of the participant code"

@@ -1,7 +1,10 @@
 """The `neurofb` command: picks the subcommand and turns errors into exit statuses."""
 
 import argparse
+import contextlib
 import importlib
+import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -35,43 +38,75 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
         epilog="Exit status: 0 done, 2 bad input, 3 the data support no controller, 1 other.",
     )
     parser.add_argument("--version", action="store_true", help="print the version")
+    parser.set_defaults(refuse=parser.error)
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        description = f"{summary[0].upper()}{summary[1:]}."
-        subparser = subparsers.add_parser(name, help=summary, description=description)
+        # An abbreviation in a lab's script would break with the next option that begins alike.
+        subparser = subparsers.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+        )
         if name == command:
             module = importlib.import_module(f"neurofb.cli.{name}")
             module.add_arguments(subparser)
-            subparser.set_defaults(run=module.run)
+            subparser.set_defaults(run=module.run, refuse=subparser.error)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    argv = list(sys.argv[1:] if argv is None else argv)
-    parser = build_parser(argv[0] if argv else None)
-    args = parser.parse_args(argv)
-    if args.version:
-        from importlib.metadata import version
-
-        print(f"neurofb {version('neurofb')}")
-        return 0
-    if args.command is None:
-        parser.print_help()
-        return 2
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # As stderr does: a name that the terminal's encoding lacks is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args.run(args)
+        return _dispatch(sys.argv[1:] if argv is None else argv)
     except InputError as error:
         return _fail(error, 2)
     except DesignError as error:
         return _fail(error, 3)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        return 1
     except (FaultError, OSError) as error:
         return _fail(error, 1)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 1)
+    finally:
+        _flush_output()
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = build_parser(argv[0] if argv else None)
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:
+        hint = "" if unknown[0].startswith("-") else ". Put a name that has spaces in quotes."
+        args.refuse(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+    if args.version:
+        from importlib.metadata import version
+
+        print(f"neurofb {version('neurofb')}")
+    elif args.command is None:
+        parser.print_help()
+        return 2
+    else:
+        args.run(args)
     return 0
 
 
 def _fail(reason: object, status: int) -> int:
-    print(f"neurofb: {reason}", file=sys.stderr)
+    _flush_output()  # In a log, the reason then follows what led to it.
+    with contextlib.suppress(OSError):
+        print(f"neurofb: {reason}", file=sys.stderr)
     return status
+
+
+def _flush_output() -> None:
+    """Drop what a closed pipe will not take, or Python complains of it and exits with 120."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        except OSError:
+            pass  # Such as a full disk, which Python's own flush at exit reports.

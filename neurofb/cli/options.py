@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,9 +12,29 @@ if TYPE_CHECKING:
     from neurofb.sources.base import Overrides
 
 
+def at_home(text: str) -> str:
+    """Expand a leading `~`, as shells do not after `--out=`, nor Windows anywhere."""
+    return os.path.expanduser(text)  # noqa: PTH111 (pathlib's raises on a name like ~draft.csv)
+
+
+def path(text: str) -> Path:
+    return Path(at_home(text))
+
+
+def add_profile(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    parser.add_argument(
+        "--profile",
+        type=path,
+        required=required,
+        metavar="PROFILE.json",
+        help="from neurofb calibrate" + ("" if required else "; a session brings its own"),
+    )
+
+
 def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     parser.add_argument(
         "source",
+        type=at_home,
         metavar="SOURCE",
         nargs="?" if optional else None,
         help="lsl, lsl:NAME, sim, sim:SEED, sim:FILE.py:FACTORY, a recording or a session folder",
@@ -36,7 +58,7 @@ def overrides(args: argparse.Namespace) -> Overrides:
     return Overrides(sfreq=args.sfreq, unit=args.unit, channels=channels, stream=args.stream)
 
 
-def add_network(parser: argparse.ArgumentParser) -> None:
+def add_network(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--network", action="store_true", help="let LSL look beyond this computer (multicast)"
     )
@@ -48,7 +70,7 @@ def add_equipment(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-audio", action="store_true", help="play no sound")
     group.add_argument("--device", help="the sound device: a name, part of one, or a number")
     group.add_argument("--fullscreen", action="store_true", help="let the task fill its screen")
-    add_network(parser)
+    add_network(group)
 
 
 def add_loudness(parser: argparse.ArgumentParser, default: float | None, meaning: str) -> None:
@@ -61,16 +83,21 @@ def add_loudness(parser: argparse.ArgumentParser, default: float | None, meaning
     )
 
 
-def add_feedback(parser: argparse.ArgumentParser) -> None:
+def add_feedback(parser: argparse.ArgumentParser, *, first_choice: str = "") -> None:
     parser.add_argument(
         "--condition",
         choices=("control", "proportional", "sham", "silence"),
-        help="default: control, or proportional for a profile without gains",
+        help=f"default: {first_choice}control, or proportional for a profile without gains",
     )
     parser.add_argument(
-        "--target", type=float, metavar="PERCENT", help="the arousal to hold (default: 50)"
+        "--target",
+        type=float,
+        metavar="PERCENT",
+        help=f"the arousal to hold (default: {first_choice}the calibration's --best, or 50)",
     )
-    parser.add_argument("--settings", metavar="FILE.toml", help="map your own task's markers")
+    parser.add_argument(
+        "--settings", type=path, metavar="FILE.toml", help="map your own task's markers"
+    )
 
 
 def apply_network(args: argparse.Namespace) -> None:
@@ -80,7 +107,7 @@ def apply_network(args: argparse.Namespace) -> None:
         allow_network()
 
 
-def setup(args: argparse.Namespace, *, task: bool, settings: str | None = None) -> Setup:
+def setup(args: argparse.Namespace, *, task: bool, settings: Path | None = None) -> Setup:
     """Gather what `add_overrides` and `add_equipment` offer."""
     from neurofb.session.setup import Setup
 

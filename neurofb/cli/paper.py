@@ -1,12 +1,17 @@
 """neurofb paper"""
 
 import argparse
-from pathlib import Path
+
+from neurofb.cli import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="a new folder for plots and table"
+        "--out",
+        type=options.path,
+        required=True,
+        metavar="DIR",
+        help="a new folder for plots and table",
     )
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="for data, starts and subject (default: 0)"

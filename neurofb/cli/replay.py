@@ -6,10 +6,14 @@ from neurofb.cli import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", metavar="PATH", help="a recording or a session folder")
-    parser.add_argument("--profile", metavar="PROFILE.json", help="a session brings its own")
-    parser.add_argument("--out", required=True, metavar="DIR", help="a new folder for the result")
-    options.add_feedback(parser)
+    parser.add_argument(
+        "path", type=options.path, metavar="PATH", help="a recording or a session folder"
+    )
+    options.add_profile(parser, required=False)
+    parser.add_argument(
+        "--out", type=options.path, required=True, metavar="DIR", help="a new folder for the result"
+    )
+    options.add_feedback(parser, first_choice="the session's; else ")
     options.add_overrides(parser)
 
 

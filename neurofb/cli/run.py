@@ -7,8 +7,14 @@ from neurofb.cli import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_source(parser)
-    parser.add_argument("--profile", required=True, metavar="PROFILE.json")
-    parser.add_argument("--out", required=True, metavar="DIR", help="a new folder for the session")
+    options.add_profile(parser)
+    parser.add_argument(
+        "--out",
+        type=options.path,
+        required=True,
+        metavar="DIR",
+        help="a new folder for the session",
+    )
     options.add_feedback(parser)
     parser.add_argument(
         "--duration",

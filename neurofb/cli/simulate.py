@@ -4,6 +4,7 @@ import argparse
 import contextlib
 
 from neurofb.cli import options
+from neurofb.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from neurofb.lsl.headset import SimulatedHeadset
 
+    if args.duration is not None and not args.duration > 0:
+        raise InputError(f"The duration must be more than 0 s, not {args.duration:g}.")
     options.apply_network(args)
     with (
         contextlib.suppress(KeyboardInterrupt),

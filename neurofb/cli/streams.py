@@ -1,3 +1,5 @@
+"""neurofb streams"""
+
 import argparse
 
 from neurofb.cli import options

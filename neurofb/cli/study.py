@@ -4,6 +4,7 @@ import argparse
 from importlib.resources import files
 
 from neurofb.cli import options
+from neurofb.errors import InputError
 
 _EXAMPLES = {"study": "neurofb.study", "markers": "neurofb.settings"}
 
@@ -23,13 +24,17 @@ class _PrintExample(argparse.Action):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="STUDY.toml", help="see --example")
+    parser.add_argument("file", type=options.at_home, metavar="STUDY.toml", help="see --example")
     parser.add_argument(
         "source", metavar="SOURCE", help="lsl, lsl:NAME, sim, sim:SEED or sim:FILE.py:FACTORY"
     )
-    parser.add_argument("--profile", required=True, metavar="PROFILE.json")
+    options.add_profile(parser)
     parser.add_argument(
-        "--out", required=True, metavar="DIR", help="a new folder, or that of the study to resume"
+        "--out",
+        type=options.path,
+        required=True,
+        metavar="DIR",
+        help="a new folder, or that of the study to resume",
     )
     parser.add_argument(
         "--participant", metavar="CODE", help="stored with the study; each code gets its own order"
@@ -50,8 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from neurofb.session.terminal import Terminal
+    from neurofb.sources.opening import is_live, is_virtual
     from neurofb.study import run_study
 
+    if is_live(args.file) or is_virtual(args.file):
+        raise InputError(f"The study file comes first: neurofb study {args.source} {args.file} ...")
     with Terminal() as terminal:
         study = run_study(
             args.file,

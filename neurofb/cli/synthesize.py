@@ -1,7 +1,8 @@
 """neurofb synthesize"""
 
 import argparse
-from pathlib import Path
+
+from neurofb.cli import options
 
 
 def numbers(text: str) -> list[float]:
@@ -11,12 +12,23 @@ def numbers(text: str) -> list[float]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The network is x(t+1) = alpha x + [W x + B u], clipped to [0, threshold]."
     add = parser.add_argument
-    add("data", type=Path, metavar="DATA.csv", help="columns x1..xn, u1..um, next1..nextn")
+    add("data", type=options.path, metavar="DATA.csv", help="columns x1..xn, u1..um, next1..nextn")
     add("--alpha", type=float, required=True, metavar="A", help="the decay rate, between 0 and 1")
     add("--threshold", type=float, required=True, metavar="S", help="the upper threshold s")
     add("--controller", choices=("integral", "feedforward"), required=True)
-    add("--out", type=Path, required=True, metavar="GAINS.json", help="a new file for the gains")
-    add("--propose", type=Path, metavar="NEXT.csv", help="also write the samples to take next")
+    add(
+        "--out",
+        type=options.path,
+        required=True,
+        metavar="GAINS.json",
+        help="a new file for the gains",
+    )
+    add(
+        "--propose",
+        type=options.path,
+        metavar="NEXT.csv",
+        help="also write the samples to take next",
+    )
 
     add = parser.add_argument_group("what to regulate").add_argument
     add("--reference", type=numbers, metavar="R1,R2,...", help="default: every admissible one")

@@ -2,9 +2,11 @@
 
 import argparse
 
+from neurofb.cli import options
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", help="the study's folder")
+    parser.add_argument("folder", type=options.path, metavar="DIR", help="the study's folder")
     parser.add_argument("--early", action="store_true", help="even if trials are still to be flown")
 
 

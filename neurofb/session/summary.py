@@ -28,7 +28,7 @@ def summary_lines(session: Session) -> list[str]:
     lines += [
         f"  condition       {settings.condition}",
         f"  arousal         mean {arousal.mean():.0f}%; {in_range:.0%} of the time within "
-        f"{settings.target:g} ± {TARGET_RANGE:g}%",
+        f"{TARGET_RANGE:g} points of the target, {settings.target:g}%",
         f"  volume          mean {steps['volume'].mean():.2f}",
     ]
     if (error := true_error(session)) is not None:

@@ -1,5 +1,6 @@
 """The operator at a terminal."""
 
+import contextlib
 import queue
 import sys
 import threading
@@ -22,6 +23,8 @@ class Terminal:
         self._last: Progress | None = None
 
     def __enter__(self) -> Self:
+        # tqdm's own lock is multiprocessing's, which on macOS starts a process to track it.
+        tqdm.set_lock(threading.RLock())
         self._printer.start()
         return self
 
@@ -39,10 +42,11 @@ class Terminal:
 
     def _print_all(self) -> None:
         while (message := self._messages.get()) is not None:
-            if isinstance(message, Notice):
-                tqdm.write(_PREFIXES[message.level] + message.text, file=sys.stderr)
-            else:
-                self._show(message)
+            with contextlib.suppress(OSError):  # A closed terminal does not end the session.
+                if isinstance(message, Notice):
+                    tqdm.write(_PREFIXES[message.level] + message.text, file=sys.stderr)
+                else:
+                    self._show(message)
         if self._bar is not None:
             self._bar.close()
 

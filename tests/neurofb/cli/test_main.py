@@ -1,8 +1,10 @@
+import os
 import subprocess
 import sys
 
 import pytest
 
+from neurofb import load_session
 from neurofb.cli.main import COMMANDS
 
 HELP_WITHOUT_HEAVY_IMPORTS = """
@@ -56,3 +58,55 @@ def test_a_session_is_never_overwritten(command, sim_session, sim_profile):
 def test_a_recording_needs_a_profile(command, sim_session, tmp_path):
     result = command("replay", sim_session.folder / "raw.vhdr", "--out", tmp_path / "r")
     assert result.status == 2 and "--profile" in result.err
+
+
+def test_a_tilde_is_the_home_folder_where_the_shell_leaves_it(
+    command, sim_profile, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    result = command("run", "sim", "--profile", sim_profile, "--duration", 2, "--out=~/new/a b")
+    assert result.status == 0
+    assert (tmp_path / "home" / "new" / "a b" / "steps.tsv").exists()
+    assert not (tmp_path / "~").exists()
+
+
+@pytest.mark.parametrize(("extra", "cause"), [("session", "in quotes"), ("--dur=2", "--dur=2")])
+def test_a_stray_argument_shows_the_usage_of_its_command(command, capsys, extra, cause):
+    with pytest.raises(SystemExit, match="2"):
+        command("run", "sim", "--profile", "p.json", "--out", "my", extra)
+    complaint = capsys.readouterr().err
+    assert complaint.startswith("usage: neurofb run") and cause in complaint
+
+
+def short_run(profile, out, **how):
+    arguments = ["run", "sim", "--profile", profile, "--duration", "2", "--out", out]
+    return subprocess.run([sys.executable, "-m", "neurofb", *arguments], **how)
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(sim_profile, tmp_path):
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    result = short_run(sim_profile, tmp_path / "Zoë", env=ascii_only, capture_output=True)
+    assert result.returncode == 0 and rb"Zo\xeb" in result.stdout
+
+
+def test_a_session_outlasts_the_reader_of_its_output(sim_profile, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    result = short_run(sim_profile, tmp_path / "s", env=buffered, stdout=writer, stderr=writer)
+    os.close(writer)
+    assert result.returncode == 0
+    assert load_session(tmp_path / "s").duration == 2
+
+
+def test_a_study_with_its_arguments_swapped_is_told_the_order(command):
+    result = command("study", "sim:3", "study.toml", "--profile", "p.json", "--out", "s")
+    assert result.status == 2 and "study study.toml sim:3" in result.err
+
+
+@pytest.mark.parametrize("duration", ["-1", "nan"])
+def test_the_simulated_headset_refuses_a_duration_without_meaning(command, duration):
+    result = command("simulate", "--duration", duration)
+    assert result.status == 2 and "duration" in result.err
