@@ -16,6 +16,7 @@ from neurofb.loop.settings import choose_settings
 from neurofb.lsl.config import use_private_loopback
 from neurofb.recording.files import require_new
 from neurofb.recording.session import Session
+from neurofb.report import write_report
 from neurofb.session.calibrate import calibrate
 from neurofb.session.feedback import check_duration, record_feedback
 from neurofb.session.messages import Notice, Operator
@@ -23,9 +24,12 @@ from neurofb.session.rig import Rig, open_rig
 from neurofb.session.script import Script
 from neurofb.session.setup import Setup
 from neurofb.spectral.reading import STEPS_PER_SECOND
-from sim.course import STAGE_SECONDS, course_stages
+from sim.course import COURSES, STAGE_SECONDS, course_stages, difficulty_marker
 
 _REST_SECONDS = 3.0
+# The course's first stage needs no sound. The subject is in it while the equipment opens, and the
+# recording begins with the second.
+_FIRST_DIFFICULTY = COURSES["hard"][0]
 
 
 def run_demo(
@@ -37,11 +41,10 @@ def run_demo(
         operator.tell(Notice("info", "\n".join(lines)))
 
     check_duration(duration)
-    # The course's first stage needs no sound, so the demo enters at the second.
     stages = course_stages("hard", STAGE_SECONDS + duration)[1:]
     script = Script(title="Demo", duration=duration, stages=stages)
     require_new(out, folder=True)
-    say("1. Calibrating a virtual subject: eight minutes of EEG, at full speed.")
+    say("1. Calibrating a virtual subject: eight minutes of EEG, made and fitted in seconds.")
     profile = calibrate(f"sim:{seed}", out / "profile.json")
     say(*profile.verdict.lines(), "")
     if profile.verdict.refusal:
@@ -49,6 +52,8 @@ def run_demo(
 
     say(f"2. Regulating the subject live over LSL, for {duration:g} s.")
     setup = _setup(headless, operator)
+    if setup.audio:
+        say("You will hear what it hears: a heartbeat that grows louder to calm it.")
     control, take_off = _regulate_live(profile, script, seed, setup, out, operator)
     volumes = control.steps["volume"]
     if not volumes.size:
@@ -56,19 +61,21 @@ def run_demo(
 
     say("", "3. Flying the same subject through the same course in silence.", "")
     with open_rig(f"sim:{seed}", Setup(), loudness_db=profile.loudness_db) as rig:
-        # As long a rest as the live subject had, so that both meet the same random ups and downs.
+        # As long a wait as the live subject had, so that both meet the same random ups and downs.
+        rig.announce(difficulty_marker(_FIRST_DIFFICULTY))
         rig.wait(take_off, "Rest")
         silence = _fly(rig, profile, replace(script, duration=control.duration), out, "silence")
     sessions = {"control": control, "silence": silence}
     save_plot(sessions, out / "demo.png")
     write_wav(out / "heartbeat.wav", volumes, STEPS_PER_SECOND, profile.loudness_db)
+    report = write_report([control.folder, silence.folder], out / "demo.html")
     return [
         *table_lines(sessions),
         "",
         "This shows that the software works, not that people benefit.",
         f"Plot:    {out / 'demo.png'}",
         f"Sound:   {out / 'heartbeat.wav'}",
-        f"Report:  neurofb report {control.folder} {silence.folder}",
+        f"Report:  {report}",
     ]
 
 
@@ -95,7 +102,7 @@ def _regulate_live(
     with tempfile.TemporaryDirectory(prefix="neurofb-demo-") as folder:
         use_private_loopback(Path(folder))
         with (
-            contextlib.closing(LiveSubject(seed)) as subject,
+            contextlib.closing(LiveSubject(seed, _FIRST_DIFFICULTY)) as subject,
             open_rig(
                 f"lsl:{STREAM}",
                 setup,

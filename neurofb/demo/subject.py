@@ -11,9 +11,9 @@ _START_SECONDS = 60.0
 
 
 class LiveSubject:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, difficulty: float = 0.0) -> None:
         self._process = Helper("neurofb.demo.subject")
-        self._process.send(seed)
+        self._process.send((seed, difficulty))
         reports = self._process.receive(_START_SECONDS)
         if not reports:
             self.close()
@@ -39,8 +39,8 @@ class LiveSubject:
 
 def _stream_for_parent() -> None:
     link = link_to_parent()
-    for seed in link.receive(_START_SECONDS):
-        with contextlib.closing(SimulatedHeadset(seed, STREAM, difficulty=0.0)) as headset:
+    for seed, difficulty in link.receive(_START_SECONDS):
+        with contextlib.closing(SimulatedHeadset(seed, STREAM, difficulty=difficulty)) as headset:
             while not link.hung_up.is_set():
                 headset.push_next()
                 link.send((headset.time, headset.subject.arousal))
