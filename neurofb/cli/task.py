@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
 
     from neurofb.task.standalone import fly_alone
     from neurofb.task.window_task import WindowTask
-    from sim.course import course_stages
+    from sim.course import RING_MISS, RING_PASS, course_stages
 
     for name, (lowest, highest) in _RANGES.items():
         if (value := getattr(args, name)) is not None and not lowest <= value <= highest:
@@ -46,5 +46,5 @@ def run(args: argparse.Namespace) -> None:
             task, stages, flights=args.flights, rest=args.rest, restart=args.restart
         )
         for number, markers in enumerate(flights, start=1):
-            passed, missed = markers.count("ring/pass"), markers.count("ring/miss")
+            passed, missed = markers.count(RING_PASS), markers.count(RING_MISS)
             print(f"Flight {number}: rings passed {passed}, missed {missed}", flush=True)

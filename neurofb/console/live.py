@@ -13,7 +13,7 @@ from neurofb.console.traces import EegTrace, History
 from neurofb.console.widgets import Line, Text, card, column, row
 from neurofb.display import ORANGE, PURPLE
 from neurofb.loop.step import TARGET_RANGE
-from neurofb.session.messages import Frame, Message, Notice, Opened, Progress
+from neurofb.session.messages import Frame, Message, Muted, Notice, Opened, Progress
 
 HIDDEN = "Hidden: this trial is blinded"
 NOT_YET = "Known after calibration"
@@ -33,7 +33,8 @@ class LiveView(QWidget):
         self.title, self.subtitle = Line(role="title"), Line(role="faint")
         self.mute = self._control("Mute (M)", "mute", "M")
         self.mute.setCheckable(True)
-        self.mute.toggled.connect(self._toggle_mute)
+        self.mute.toggled.connect(lambda on: self.mute.setText("Unmute (M)" if on else "Mute (M)"))
+        self.mute.clicked.connect(lambda on: self.commanded.emit("mute" if on else "unmute"))
         self.stop = self._control("", "stop", "Esc")
         self.stop.clicked.connect(self._stop)
         self.progress, self.health, self.notices = ProgressStrip(), Health(), Notices()
@@ -64,8 +65,8 @@ class LiveView(QWidget):
         match message:
             case Opened():
                 self._open(message)
-                if self.mute.isChecked():
-                    self.commanded.emit("mute")
+            case Muted():
+                self.mute.setChecked(message.muted)
             case Frame():
                 self._frame, self._fresh = message, True
                 self._trace.extend(message.eeg)
@@ -142,10 +143,6 @@ class LiveView(QWidget):
     def _stop(self) -> None:
         self.stop.setText("Stopping…")
         self.commanded.emit("stop")
-
-    def _toggle_mute(self, muted: bool) -> None:
-        self.mute.setText("Unmute (M)" if muted else "Mute (M)")
-        self.commanded.emit("mute" if muted else "unmute")
 
     def _control(self, text: str, role: str, key: str) -> QPushButton:
         control = QPushButton(text)

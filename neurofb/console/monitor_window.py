@@ -1,6 +1,6 @@
 """The live view as the only content of a window, at the end of a link."""
 
-from PyQt5.QtCore import QTimer
+from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
 
 from neurofb.console.live import LiveView
@@ -16,6 +16,8 @@ class Monitor(Window):
     def __init__(self, link: Link) -> None:
         self.view = LiveView()
         super().__init__("neurofb", self.view)
+        # It may open after the take-off, and must leave the keyboard to the task.
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
         self._link = link
         self.view.commanded.connect(link.send)
         timer = QTimer(self)

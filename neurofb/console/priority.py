@@ -21,7 +21,7 @@ def lower_this_thread() -> None:
         # Qt's priorities have no effect here.
         os.nice(_NICENESS)
     elif thread := QThread.currentThread():
-        thread.setPriority(QThread.LowPriority)
+        thread.setPriority(QThread.Priority.LowPriority)
 
 
 def start_at_full_priority(module: str) -> Helper:

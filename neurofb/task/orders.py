@@ -1,13 +1,17 @@
-"""What passes between a `WindowTask` and the process that shows its window."""
+"""What passes between a `WindowTask` and the process that shows its window.
+
+The window also sends the commands of `session.messages`, and is told when the mute changes.
+"""
 
 from dataclasses import dataclass
 
+from neurofb.session.messages import Muted
 from sim.course import Stage
 
 
 @dataclass(frozen=True)
 class Show:
-    """The first order. The window answers with `READY` once it is on the screen."""
+    """The first order. From the moment it is on the screen, the window keeps sending `ALIVE`."""
 
     fullscreen: bool
     piloted: bool
@@ -47,6 +51,5 @@ class Marker:
     text: str
 
 
-Order = Show | Fly | Arousal | Rest | Land
-READY = "ready"
-CLOSED = "closed"
+Order = Show | Fly | Arousal | Rest | Land | Muted
+ALIVE = "alive"

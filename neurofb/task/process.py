@@ -1,4 +1,4 @@
-"""The process behind a `WindowTask`: passes its orders to the window, and the markers back."""
+"""The process behind a `WindowTask`: passes its orders to the window, and its answers back."""
 
 import os
 import threading
@@ -9,12 +9,14 @@ from PyQt5.QtWidgets import QApplication
 
 from neurofb.display import start_application
 from neurofb.link import Link, link_to_parent
-from neurofb.task.orders import CLOSED, READY, Arousal, Fly, Land, Marker, Order, Rest, Show
+from neurofb.session.messages import Muted
+from neurofb.task.orders import ALIVE, Arousal, Fly, Land, Marker, Order, Rest, Show
 from neurofb.task.window import TaskWindow
 from sim.flight import Flight
 from sim.pilot import Pilot
 
 _POLL_MS = 10
+_ALIVE_MS = 250
 _TITLE_BAR = 40
 _LEAVING_SECONDS = 1.0
 
@@ -27,6 +29,9 @@ class _Relay:
         self._pilot: Pilot | None = None
         self._window = TaskWindow()
         self._window.marked.connect(lambda text: link.send(Marker(self._flight, text)))
+        self._window.commanded.connect(link.send)
+        self._pulse = QTimer()
+        self._pulse.timeout.connect(lambda: link.send(ALIVE))
 
     def poll(self) -> None:
         for order in self._link.receive():
@@ -39,7 +44,7 @@ class _Relay:
             case Show(fullscreen, piloted):
                 self._piloted = piloted
                 _place(self._window, fullscreen=fullscreen, piloted=piloted)
-                self._link.send(READY)
+                self._pulse.start(_ALIVE_MS)
             case Fly(number, stages, restart, seed):
                 self._flight = number
                 self._pilot = Pilot(seed) if self._piloted else None
@@ -50,20 +55,23 @@ class _Relay:
                 self._window.rest(caption, seconds)
             case Land():
                 self._window.land()
+            case Muted(muted):
+                self._window.muted = muted
 
 
 def _place(window: TaskWindow, *, fullscreen: bool, piloted: bool) -> None:
-    """Give a person the second screen, if there is one, and the simulated pilot a corner."""
+    """Give a person the second screen, if there is one. Else lie over the operator's window."""
     # Qt lists the primary screen, the operator's, first.
     screens = QApplication.screens()
-    area = screens[0 if piloted else -1].availableGeometry()
-    if piloted and not fullscreen:
-        window.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)
+    if piloted:
         window.resize(window.minimumSize())
-        # On the left, since the operator's plots have their newest values on the right.
+    if piloted or len(screens) == 1:
+        window.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)
+        # This corner leaves the operator Mute, Stop, the instruction and the newest values.
+        area = screens[0].availableGeometry()
         window.move(area.left(), area.bottom() - window.height() - _TITLE_BAR)
     else:
-        window.move(area.center() - window.rect().center())
+        window.move(screens[-1].availableGeometry().center() - window.rect().center())
     if fullscreen:
         window.showFullScreen()
     else:
@@ -86,7 +94,6 @@ def main() -> None:
     timer.timeout.connect(relay.poll)
     timer.start(_POLL_MS)
     app.exec()
-    link.send(CLOSED)
     link.close()
 
 

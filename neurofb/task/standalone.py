@@ -1,15 +1,13 @@
 """The task on its own, for practice or beside a session on another computer."""
 
-import contextlib
 import time
 from collections.abc import Iterator, Sequence
 
-from neurofb.loop.markers import TRIAL_END
 from neurofb.lsl.outlets import open_outlet
-from neurofb.task.window_task import WindowClosed, WindowTask
-from sim.course import Stage
+from neurofb.task.window_task import WindowTask
+from sim.course import TRIAL_END, Stage
 
-TASK_STREAM = "neurofb-task"
+_STREAM = "neurofb-task"
 _POLL_SECONDS = 0.005
 _LAST_LOOK_SECONDS = 2.0
 # An outlet that closes drops what it has not sent yet.
@@ -21,34 +19,35 @@ def fly_alone(
 ) -> Iterator[list[str]]:
     """Publish each flight's markers on LSL as they come, and yield them when it ends.
 
-    Closing the window ends the series.
+    Esc, or closing the window, ends the series.
     """
-    outlet = open_outlet(TASK_STREAM, "Markers", ("marker",), 0, "string")
+    outlet = open_outlet(_STREAM, "Markers", ("marker",), 0, "string")
     for number in range(1, flights + 1):
+        task.rest(f"Flight {number} of {flights}", rest)
+        if _stopped_within(task, rest):
+            return
+        task.fly(stages, restart=restart)
         markers: list[str] = []
         try:
-            task.rest(f"Flight {number} of {flights}", rest)
-            _idle(task, rest)
-            task.fly(stages, restart=restart)
             while TRIAL_END not in markers:
-                time.sleep(_POLL_SECONDS)
+                if _stopped_within(task, _POLL_SECONDS):
+                    return
                 for marker in task.markers(0.0):
                     outlet.push_sample([marker])
                     markers.append(marker)
-        except WindowClosed:
-            return
         finally:
             # Whoever listens must not be left in the middle of a trial.
             if markers and TRIAL_END not in markers:
                 outlet.push_sample([TRIAL_END])
                 time.sleep(_SENDING_SECONDS)
         yield markers
-    with contextlib.suppress(WindowClosed):
-        _idle(task, _LAST_LOOK_SECONDS)
+    _stopped_within(task, _LAST_LOOK_SECONDS)
 
 
-def _idle(task: WindowTask, seconds: float) -> None:
+def _stopped_within(task: WindowTask, seconds: float) -> bool:
     end = time.monotonic() + seconds
-    while time.monotonic() < end:
-        task.markers(0.0)
+    while "stop" not in task.commands():
+        if time.monotonic() >= end:
+            return False
         time.sleep(_POLL_SECONDS)
+    return True

@@ -5,7 +5,15 @@ import time
 from collections.abc import Callable
 
 from PyQt5.QtCore import QEvent, Qt, QTimer, pyqtSignal
-from PyQt5.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QRegion, QResizeEvent
+from PyQt5.QtGui import (
+    QCloseEvent,
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QRegion,
+    QResizeEvent,
+)
 from PyQt5.QtWidgets import QWidget
 
 from neurofb.task.scene import Scene
@@ -18,14 +26,19 @@ _DIRECTIONS = {Qt.Key.Key_Up: 1, Qt.Key.Key_W: 1, Qt.Key.Key_Down: -1, Qt.Key.Ke
 # The share of the window's height, from its middle, at which the pointer gives full stick.
 _POINTER_TRAVEL = 0.35
 _CONTROLS = "Fly through the rings with ↑ and ↓, or move the mouse up and down."
+_SAFETY = "Esc stops. In a session, M mutes the sound."
+_MUTED = "The sound is muted. M turns it on again."
 _NO_FOCUS = "Click in this window to use the keys."
 
 
 class TaskWindow(QWidget):
     marked = pyqtSignal(str)
+    commanded = pyqtSignal(str)
+    """Mute and stop, which must work from here too: this window has the keyboard."""
 
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         super().__init__()
+        self.muted = False
         self._clock = clock
         self._stick = Stick()
         self._pilot: Pilot | None = None
@@ -53,8 +66,6 @@ class TaskWindow(QWidget):
         self._flight, self._pilot = flight, pilot
         self._took_off = self._clock()
         self._caption, self._outcome, self._next_flight = "", "", None
-        # The operator's window may have covered this one, and taken the keyboard.
-        self.raise_()
         if pilot is None:
             self.setCursor(Qt.CursorShape.BlankCursor)
             self.activateWindow()
@@ -89,6 +100,7 @@ class TaskWindow(QWidget):
         self._shown_time = self._clock() - self._took_off
         for marker in flight.advance(self._shown_time, (self._pilot or self._stick).steer):
             self.marked.emit(marker)
+            self.raise_()  # The operator's window may open late, and over this one.
         if flight.over:
             self._shown_time = flight.time
             crashed = flight.last_miss == flight.time
@@ -99,8 +111,10 @@ class TaskWindow(QWidget):
     def _banner_lines(self) -> tuple[str, ...]:
         unheard = self._pilot is None and not self.isActiveWindow()
         if self._flying():
-            return (_NO_FOCUS,) if unheard and self._stick.on_keys else ()
-        lines = [self._caption, self._outcome or _CONTROLS]
+            if unheard and self._stick.on_keys:
+                return (_NO_FOCUS,)
+            return (_MUTED,) if self.muted else ()
+        lines = [self._caption, self._outcome or _CONTROLS, _MUTED if self.muted else _SAFETY]
         if self._next_flight is not None:
             left = max(math.ceil(self._next_flight - self._clock()), 1)
             lines.append(f"Take-off in {left} s")
@@ -128,10 +142,15 @@ class TaskWindow(QWidget):
         key = Qt.Key(event.key())
         if key in _DIRECTIONS:
             self._stick.press(key, _DIRECTIONS[key])
-        elif key in (Qt.Key.Key_F11, Qt.Key.Key_F) and not self.isFullScreen():
-            self.showFullScreen()
-        elif key in (Qt.Key.Key_F11, Qt.Key.Key_F, Qt.Key.Key_Escape):
-            self.showNormal()
+        elif key == Qt.Key.Key_M:
+            self.commanded.emit("unmute" if self.muted else "mute")
+        elif key == Qt.Key.Key_Escape:
+            self.close()
+        elif key in (Qt.Key.Key_F11, Qt.Key.Key_F):
+            self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        self.commanded.emit("stop")
 
     def keyReleaseEvent(self, event: QKeyEvent | None) -> None:
         if event is not None and not event.isAutoRepeat():

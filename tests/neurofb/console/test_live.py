@@ -5,7 +5,7 @@ from PyQt5.QtCore import Qt
 from neurofb.console import live
 from neurofb.console.widgets import Window
 from neurofb.display import start_application
-from neurofb.session.messages import Notice, Progress
+from neurofb.session.messages import Muted, Notice, Progress
 from tests.support.console import ODD, frame, opened, show, texts
 
 
@@ -73,10 +73,11 @@ def test_keys_and_buttons_mute_and_stop(qtbot, view, commands):
     assert commands == ["mute", "unmute", "stop", "mute", "stop"]
 
 
-def test_a_mute_holds_into_the_next_trial(view, commands):
+def test_a_mute_from_the_task_is_shown_into_the_next_trial_and_can_be_lifted(view, commands):
+    play(view, Muted(True), opened())
+    assert view.mute.text() == "Unmute (M)" and commands == []
     view.mute.click()
-    view.tell(opened())
-    assert commands == ["mute", "mute"]
+    assert commands == ["unmute"]
 
 
 def test_in_a_rest_the_last_step_does_not_pass_for_the_present(view):

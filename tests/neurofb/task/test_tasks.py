@@ -13,6 +13,7 @@ from neurofb.task.piloted import PilotedTask
 from neurofb.task.window_task import WindowTask
 from sim.course import Stage, course_stages
 from tests.support.processes import helper_of, wait_until_gone
+from tests.support.waiting import wait_until
 
 
 def markers_until(task, last):
@@ -63,14 +64,13 @@ def test_the_window_process_flies_drops_an_abandoned_flight_and_reports_its_deat
 
 
 @pytest.mark.live
-def test_a_frozen_window_is_noticed_in_flight_and_ended(monkeypatch):
-    monkeypatch.setattr("neurofb.task.window_task._SILENT_SECONDS", 0.1)
+def test_a_frozen_window_is_noticed_and_ended(monkeypatch):
+    monkeypatch.setattr("neurofb.task.window_task._FROZEN_SECONDS", 0.1)
     with contextlib.closing(WindowTask()) as task:
         window = helper_of(psutil.Process(), "neurofb.task.process")
         window.suspend()
-        task.fly(course_stages("hard"), restart=True)
         with pytest.raises(FaultError, match="frozen"):
-            markers_until(task, "never")
+            wait_until(task.commands)
     wait_until_gone([window])
 
 

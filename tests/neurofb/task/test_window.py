@@ -94,13 +94,26 @@ def test_a_key_does_not_stick_when_the_window_loses_focus(qtbot, cockpit):
     assert cockpit.flight.speed == 0
 
 
-def test_f11_fills_the_screen_and_escape_leaves_it_without_ending_the_flight(qtbot, cockpit):
+def test_f11_fills_the_screen_and_leaves_it_without_ending_the_flight(qtbot, cockpit):
     cockpit.take_off([Stage(10, 0)])
     qtbot.keyClick(cockpit.window, Qt.Key_F11)
     assert cockpit.window.isFullScreen()
-    qtbot.keyClick(cockpit.window, Qt.Key_Escape)
+    qtbot.keyClick(cockpit.window, Qt.Key_F11)
     assert not cockpit.window.isFullScreen()
     assert cockpit.window.isVisible() and not cockpit.flight.over
+
+
+def test_on_a_full_screen_the_keys_still_mute_and_stop(qtbot, cockpit):
+    commands = []
+    cockpit.window.commanded.connect(commands.append)
+    cockpit.take_off([Stage(10, 0)])
+    qtbot.keyClick(cockpit.window, Qt.Key_F11)
+    qtbot.keyClick(cockpit.window, Qt.Key_M)
+    cockpit.window.muted = True
+    qtbot.keyClick(cockpit.window, Qt.Key_M)
+    qtbot.keyClick(cockpit.window, Qt.Key_Escape)
+    assert commands == ["mute", "unmute", "stop"]
+    assert not cockpit.window.isVisible()
 
 
 def test_after_landing_no_more_markers_come(cockpit):
