@@ -91,7 +91,7 @@ class Table(QTableWidget):
         columns.sectionResized.connect(self.resizeRowsToContents)
         rows.hide()
 
-    def fill(self, rows: Sequence[Sequence[str]], roles: Sequence[str] = ()) -> None:
+    def fill(self, rows: Sequence[Sequence[str]], roles: Sequence[str]) -> None:
         self.setRowCount(len(rows))
         for index, (cells, role) in enumerate(zip(rows, roles, strict=True)):
             for column, text in enumerate(cells):

@@ -39,6 +39,8 @@ class Recording:
     folder: Path
     description: str
     blind: bool = False
+    pending: int = 0
+    """How many of a study's trials are still to be flown."""
 
 
 def find_streams(visit: Visit, operator: RemoteOperator) -> list[tuple[str, str]]:
@@ -145,7 +147,8 @@ def describe_study(visit: Visit, operator: RemoteOperator, file: Path) -> str:
     state = _progress(load_study(folder)) if is_study(folder) else "not begun"
     return (
         f"{design.title}\n{design.trials} {'blinded ' * design.blind}trials of at most "
-        f"{design.duration:g} s: {', '.join(design.conditions)}\nThis participant: {state}"
+        f"{design.duration:g} s: {', '.join(design.conditions)}\n"
+        f"Task: {design.task}, as the file says\nThis participant: {state}"
     )
 
 
@@ -180,10 +183,10 @@ def list_recordings(visit: Visit, operator: RemoteOperator) -> list[Recording]:
     return recordings
 
 
-def unblind(visit: Visit, operator: RemoteOperator, folder: Path) -> list[Recording]:
+def unblind(visit: Visit, operator: RemoteOperator, folder: Path, early: bool) -> list[Recording]:
     from neurofb import study
 
-    study.unblind(folder, early=True)
+    study.unblind(folder, early=early)
     return list_recordings(visit, operator)
 
 
@@ -241,7 +244,8 @@ def _describe_recording(folder: Path) -> list[Recording]:
 
     if is_study(folder):
         study = load_study(folder)
-        return [Recording(folder, f"{study.info.design.title}: {_progress(study)}", study.blind)]
+        description = f"{study.info.design.title}: {_progress(study)}"
+        return [Recording(folder, description, study.blind, len(study.pending))]
     if not is_session(folder) or (session := load_session(folder)).info.settings is None:
         return []
     info = session.info

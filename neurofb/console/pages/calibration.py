@@ -50,7 +50,7 @@ class CalibrationPage(Page):
         if not self.done:
             self.headline.say("No profile yet. The verdict will appear here.", "faint")
             self.file.clear()
-            self.findings.fill([])
+            self.findings.fill([], [])
 
     def _calibrate(self) -> None:
         job = self.work("", self._show, work.calibrate, self.features.currentData())

@@ -49,7 +49,7 @@ class ElectrodesPage(Page):
         return self._passed == (self.visit.participant, self.visit.source)
 
     def enter(self) -> None:
-        self.table.fill([])
+        self.table.fill([], [])
         self.eeg.plot.blank()
         self.summary.say("")
         self.warnings.clear()

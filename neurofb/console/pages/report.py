@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PyQt5.QtCore import Qt, QUrl
 from PyQt5.QtGui import QDesktopServices
-from PyQt5.QtWidgets import QListWidget, QMessageBox
+from PyQt5.QtWidgets import QCheckBox, QListWidget, QMessageBox
 
 from neurofb.console import work
 from neurofb.console.pages.page import Page
@@ -71,13 +71,18 @@ class ReportPage(Page):
 
     def _unblind(self) -> None:
         (study,) = self._selected(blind=True)
-        question = (
-            f"{study.description}.\n\nUnblinding is recorded and cannot be undone. Any trials that "
-            "are left then run openly. Unblind this study?"
-        )
+        question = f"{study.description}.\n\nUnblinding is recorded and cannot be undone."
         box = QMessageBox(QMessageBox.Warning, "Unblind", question, parent=self)
         box.setTextFormat(Qt.TextFormat.PlainText)
         box.setStandardButtons(QMessageBox.Yes | QMessageBox.Cancel)
         box.setDefaultButton(QMessageBox.Cancel)
+        early = QCheckBox("Unblind early: the trials that are left then run openly")
+        confirm = box.button(QMessageBox.Yes)
+        assert confirm is not None
+        confirm.setText("Unblind")
+        if study.pending:
+            box.setCheckBox(early)
+            confirm.setEnabled(False)
+            early.toggled.connect(confirm.setEnabled)
         if box.exec() == QMessageBox.Yes:
-            self.work("Unblinding…", self._show, work.unblind, study.folder)
+            self.work("Unblinding…", self._show, work.unblind, study.folder, early.isChecked())

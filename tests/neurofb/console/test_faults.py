@@ -14,6 +14,7 @@ from neurofb.recording.session import load_session
 from neurofb.session.messages import Frame
 from neurofb.session.setup import Setup
 from tests.support.console import Operator
+from tests.support.processes import wait_until_gone
 from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.live
@@ -37,13 +38,6 @@ def recorded(visit):
     return load_session(folder)
 
 
-def ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 def test_closing_the_console_ends_the_session_first(running):
     assert not running.console.close()
     running.wait(lambda: not running.console.isVisible())
@@ -56,7 +50,8 @@ def test_stop_works_on_a_frozen_loop_and_leaves_no_process(running, monkeypatch)
     family = [worker, *worker.children()]
     worker.suspend()
     running.press(running.console.live.stop)
-    running.wait(lambda: running.sees("ended by force") and all(map(ended, family)))
+    running.wait(lambda: running.sees("ended by force"))
+    wait_until_gone(family)
     assert recorded(running.visit).duration > 0
     assert running.console.page.start_session.isVisible()
 

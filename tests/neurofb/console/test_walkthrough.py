@@ -18,8 +18,8 @@ STREAM = "<i>Head & set"
 
 @pytest.fixture
 def headset():
-    """Eight minutes of calibration pass in under one."""
-    command = ["neurofb", "simulate", "--seed=3", "--speed=12", f"--name={STREAM}"]
+    """Eight minutes of calibration pass in 24 s."""
+    command = ["neurofb", "simulate", "--seed=3", "--speed=20", f"--name={STREAM}"]
     with subprocess.Popen([sys.executable, "-m", *command], stdout=subprocess.PIPE) as process:
         assert b"Streaming" in process.stdout.readline()
         yield

@@ -9,8 +9,9 @@ from PyQt5.QtWidgets import QFileDialog, QMessageBox
 from neurofb.console import work
 from neurofb.lsl.outlets import open_outlet
 from neurofb.recording.session import load_session
-from neurofb.study import load_study
+from neurofb.study import load_study, run_study
 from tests.support.console import ODD, Operator, texts
+from tests.support.studies import Watcher, write_study
 
 
 @pytest.fixture
@@ -85,6 +86,24 @@ def test_a_blinded_study_runs_within_the_maximum_and_is_unblinded_only_on_reques
         operator.finish()
         assert load_study(folder).blind is blind
     assert page.list.item(0).text().endswith(f"{ODD}: 2 of 2 trials done, unblinded")
+
+
+def test_an_unfinished_study_is_unblinded_only_after_a_second_confirmation(
+    operator, monkeypatch, sim_profile, tmp_path
+):
+    file, folder = write_study(tmp_path, blind="true"), operator.visit.folder / "study"
+    run_study(file, "sim:3", sim_profile, folder, operator=Watcher("Rest before trial 2"))
+
+    def confirm(box):
+        assert not box.button(QMessageBox.Yes).isEnabled()
+        box.checkBox().click()
+        assert box.button(QMessageBox.Yes).isEnabled()
+        return QMessageBox.Yes
+
+    monkeypatch.setattr(QMessageBox, "exec", confirm)
+    operator.press(operator.turn_to("Report").unblind)
+    operator.finish()
+    assert load_study(folder).unblinding.trials_done == 1
 
 
 def test_a_damaged_session_is_listed_with_its_cause(operator, sim_session):
