@@ -7,7 +7,6 @@ import numpy as np
 
 from calibration.profile import Profile
 from neurofb.errors import FaultError, InputError
-from neurofb.loop.markers import TRIAL_START
 from neurofb.loop.settings import Condition, LoopSettings, choose_settings
 from neurofb.recording.documents import write_document
 from neurofb.recording.profiles import as_profile
@@ -24,11 +23,13 @@ from neurofb.study.folder import STUDY_FILE, Study, Trial, is_study, lay_out
 from neurofb.study.opening import open_study, require_same_profile
 from neurofb.task.piloted import PilotedTask
 from neurofb.task.window_task import WindowTask
-from sim.course import course_stages
+from sim.course import RING_PASS, TRIAL_END, TRIAL_START, course_stages
 
 # A task keeps its own clock, so its `trial/end` gets this long to arrive after the duration.
 _GRACE_SECONDS = 2.0
 _COUNTDOWN_SECONDS = 3.0
+# No ring for this long means that nobody is flying. The published task has one every 2 s.
+_NO_RING_SECONDS = 4.0
 _LEAST_VALID_SHARE = 0.5
 
 
@@ -91,6 +92,8 @@ class _Sitting:
         self._settings = settings
         # No outside task can reach a subject that runs in step, so the pilot stands in for it.
         self._outside = self._design.task == "outside" and rig.source.info.live
+        self._landed = False
+        """Whether the last flight is known to have ended."""
 
     def run(self) -> None:
         pending = self._study.pending
@@ -110,6 +113,7 @@ class _Sitting:
             session = self._fly(trial)
             if session.info.outcome != "complete":
                 return
+            self._landed = any(event.text == TRIAL_END for event in session.events)
             self._review(trial, session)
         if isinstance(self._rig.task, WindowTask):
             self._show("That was the last flight", None)
@@ -120,11 +124,21 @@ class _Sitting:
 
     def _wait_for_outside_task(self, trial: Trial) -> None:
         meanings = {meaning for rule in self._design.markers.values() for meaning in rule}
-        cue = (
-            "ring/pass" if "ring/pass" in meanings and TRIAL_START not in meanings else TRIAL_START
-        )
+        cue = RING_PASS if RING_PASS in meanings and TRIAL_START not in meanings else TRIAL_START
+        if cue == RING_PASS and not self._landed:
+            self._let_flight_pass()
         instruction = f"Start the {trial.course} course. The trial begins at the marker {cue}."
         self._rig.wait(None, f"Waiting for {self._name(trial).lower()}", instruction, until=cue)
+
+    def _let_flight_pass(self) -> None:
+        """Wait until rings stop coming, so that no trial begins in the middle of a flight."""
+        rig, label, instruction = self._rig, "Listening for the task", "Do not start it yet."
+        while not rig.operators.stopped:
+            rig.wait(_NO_RING_SECONDS, label, instruction, until=RING_PASS)
+            chunk = rig.read()
+            if chunk is None or all(event.text != RING_PASS for event in chunk.events):
+                return
+            label, instruction = "A flight is under way", "It is not recorded. Let it end."
 
     def _rest(self, trial: Trial, seconds: float) -> None:
         rig, label = self._rig, f"Rest before {self._name(trial).lower()}"
@@ -161,7 +175,8 @@ class _Sitting:
             rig.task = PilotedTask(rig.true_arousal, seed)
         script = Script(
             title=self._name(trial) + ("" if study.blind else f", {trial.condition}"),
-            duration=design.duration + _GRACE_SECONDS,
+            duration=design.duration,
+            grace=_GRACE_SECONDS,
             stages=() if self._outside else course_stages(trial.course, design.duration),
             single_flight=True,
         )
@@ -177,6 +192,11 @@ class _Sitting:
         )
 
     def _review(self, trial: Trial, session: Session) -> None:
+        if self._outside and not self._landed:
+            self._rig.operators.warn(
+                f"The task sent no {TRIAL_END}, so the trial ran for its full duration. If a "
+                f"flight can end sooner, map the marker of its end onto {TRIAL_END}."
+            )
         # A recording starts with invalid steps, while its first window fills.
         valid = session.steps["valid"][session.steps["time"] > 2.0]
         if valid.size and valid.mean() < _LEAST_VALID_SHARE:

@@ -1,6 +1,7 @@
 """Studies over real LSL: a streamed virtual subject, with an outside task or the task's window."""
 
 import contextlib
+import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 
@@ -86,6 +87,11 @@ def test_an_outside_task_paces_a_blind_study(headset, sim_profile, tmp_path):
     )
     arguments = (file, "lsl:StudyAmp", sim_profile, tmp_path / "out")
     with running(run_study, *arguments, setup=QUIET) as (watcher, result):
+        # The task is in mid-flight already, at a size that the trials will not have.
+        while watcher.label != "A flight is under way":
+            assert not (result.done() or frames(watcher))
+            outlet.push_sample(["RingPassed_Size_108_Cond_1"])
+            time.sleep(0.1)
         for number in (1, 2):
             label = f"Waiting for trial {number} of 2"
             wait_until(lambda label=label: watcher.label == label and outlet.have_consumers())
@@ -105,11 +111,13 @@ def test_the_built_in_task_waits_for_eeg_and_a_crash_of_its_window_costs_no_tria
         wait_until(lambda: watcher.label == "Rest before trial 2 of 2", timeout=60)
         headset.flowing.clear()
         wait_until(lambda: watcher.label == "Waiting for EEG")
-        helper_of(psutil.Process(), "neurofb.task.process").kill()
+        window = helper_of(psutil.Process(), "neurofb.task.process")
         headset.flowing.set()
+        wait_until(lambda: watcher.label == "Rest before trial 2 of 2")
+        window.kill()
         with pytest.raises(FaultError, match=r"window has crashed.*again to resume"):
             result.result(timeout=60)
     study = load_study(tmp_path / "out")
-    assert [trial.number for trial in study.pending] == [2]
+    assert [(trial.number, trial.sessions) for trial in study.pending] == [(2, ())]
     markers = [e.text for e in load_session(study.done[0].folder).events if e.kind == "marker"]
     assert markers == ["trial/start", "difficulty/0.5", "ring/pass", "trial/end"]

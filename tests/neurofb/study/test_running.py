@@ -9,7 +9,7 @@ from neurofb.cli.main import main
 from neurofb.errors import InputError
 from neurofb.recording.profiles import load_profile
 from neurofb.recording.session import load_session
-from neurofb.session.messages import Opened
+from neurofb.session.messages import Opened, Progress
 from neurofb.session.replay import replay
 from neurofb.study import load_study, run_study, still_blind, unblind
 from tests.support.studies import Watcher, write_study
@@ -47,6 +47,7 @@ def test_each_trial_is_a_session_with_its_condition_course_and_settings(start):
         assert [event.text for event in session.events][-3:] == ["ring/pass"] * 2 + ["trial/end"]
     shown = [message.condition for message in watcher.messages if isinstance(message, Opened)]
     assert shown == [trial.condition for trial in study.trials]
+    assert {m.total for m in watcher.messages if isinstance(m, Progress)} == {1, 4}
 
 
 def test_sham_trials_differ_from_each_other_and_replay_exactly(start, tmp_path):
