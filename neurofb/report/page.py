@@ -1,6 +1,5 @@
 """Puts the report together and writes it."""
 
-import itertools
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -11,7 +10,7 @@ from pathlib import Path
 import jinja2
 import matplotlib.style
 
-from neurofb.recording.files import require_new, write_whole
+from neurofb.recording.files import require_new, unused_name, write_whole
 from neurofb.report import drawing, results, technical
 from neurofb.report.checklist import checklist, describe_conditions
 from neurofb.report.gathering import Entry, Folders, as_paths, gather
@@ -67,8 +66,9 @@ def write_report(folders: Folders, out: str | os.PathLike[str] | None = None) ->
     entries = gather(paths)
     path = Path(out or paths[0])
     if path.is_dir():
-        names = itertools.chain(["report.html"], (f"report-{n}.html" for n in itertools.count(2)))
-        path = next(path / name for name in names if not (path / name).exists())
+        path = unused_name(path / "report.html")
+    elif not path.suffix:
+        path = path.with_suffix(".html")
     require_new(path, folder=False)
     # A user's own matplotlibrc (LaTeX, a dark theme) must not reach the figures.
     with matplotlib.style.context(["default", drawing.STYLE]):

@@ -144,6 +144,7 @@ def test_the_command_overwrites_nothing_and_names_bad_input(tmp_path, command):
     folder = write_session(tmp_path / "s", []).folder
     assert "report.html" in command("report", folder).out
     assert "report-2.html" in command("report", folder).out
+    assert "named.html" in command("report", folder, "--out", tmp_path / "named").out
     (tmp_path / "empty").mkdir()
     for arguments, cause in [
         ([folder, "--out", folder / "steps.tsv"], "never overwritten"),
