@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import neurofb
 from neurofb.audio.levels import DEFAULT_LOUDNESS_DB
 from neurofb.console.visit import VIRTUAL_SUBJECT, Visit
 from neurofb.errors import FaultError, InputError
@@ -22,7 +23,7 @@ from neurofb.session.messages import Notice
 if TYPE_CHECKING:
     from calibration.profile import Profile
     from neurofb.console.worker import RemoteOperator
-    from neurofb.study import Study
+    from neurofb.study.folder import Study
 
 
 @dataclass(frozen=True)
@@ -94,14 +95,11 @@ def calibrate(
     visit: Visit, operator: RemoteOperator, features: Any, kept: Path | None = None
 ) -> ProfileSummary:
     """Calibrate the participant, or fit a `kept` calibration recording again."""
-    from neurofb.recording.session import load_session
-    from neurofb.session import calibrate
-
-    if kept is not None and load_session(kept).info.kind != "calibration":
+    if kept is not None and neurofb.load_session(kept).info.kind != "calibration":
         raise InputError(f"'{kept}' is no calibration. Choose a folder that ends in .calibration.")
     _explain_speed(visit, operator)
     out = visit.new_path("profile", ".json")
-    profile = calibrate.calibrate(
+    profile = neurofb.calibrate(
         kept or visit.source,
         out,
         features=features,
@@ -114,20 +112,17 @@ def calibrate(
 
 
 def read_profile(visit: Visit, operator: RemoteOperator, path: Path) -> ProfileSummary:
-    from neurofb.recording.profiles import load_profile
-
-    return _summarise(path, load_profile(path))
+    return _summarise(path, neurofb.load_profile(path))
 
 
 def run_session(
     visit: Visit, operator: RemoteOperator, profile: Path, choices: dict[str, Any]
 ) -> list[str]:
     """Run one session with `choices` as keywords of `neurofb.run`, and return its summary."""
-    from neurofb.session.feedback import run
     from neurofb.session.summary import summary_lines
 
     with _live(visit) as live:
-        session = run(
+        session = neurofb.run(
             live.source,
             profile,
             visit.new_path("session"),
@@ -141,7 +136,8 @@ def run_session(
 
 
 def describe_study(visit: Visit, operator: RemoteOperator, file: Path) -> str:
-    from neurofb.study import is_study, load_design, load_study
+    from neurofb.study.design import load_design
+    from neurofb.study.folder import is_study, load_study
 
     design, folder = load_design(file), visit.study_folder(file)
     state = _progress(load_study(folder)) if is_study(folder) else "not begun"
@@ -155,10 +151,8 @@ def describe_study(visit: Visit, operator: RemoteOperator, file: Path) -> str:
 def run_study(
     visit: Visit, operator: RemoteOperator, profile: Path, file: Path, recalibrated: bool
 ) -> str:
-    from neurofb import study
-
     _explain_speed(visit, operator)
-    study.run_study(
+    neurofb.run_study(
         file,
         visit.source,
         profile,
@@ -184,16 +178,12 @@ def list_recordings(visit: Visit, operator: RemoteOperator) -> list[Recording]:
 
 
 def unblind(visit: Visit, operator: RemoteOperator, folder: Path, early: bool) -> list[Recording]:
-    from neurofb import study
-
-    study.unblind(folder, early=early)
+    neurofb.unblind(folder, early=early)
     return list_recordings(visit, operator)
 
 
 def write_report(visit: Visit, operator: RemoteOperator, folders: list[Path]) -> Path:
-    from neurofb import report
-
-    return report.write_report(folders, visit.new_path("report", ".html"))
+    return neurofb.write_report(folders, visit.new_path("report", ".html"))
 
 
 @contextlib.contextmanager
@@ -219,9 +209,7 @@ def _explain_speed(visit: Visit, operator: RemoteOperator) -> None:
 
 def _allowed_loudness(visit: Visit, profile: Path) -> float:
     """As in the calibration, which the gains were measured at, unless that is too loud today."""
-    from neurofb.recording.profiles import load_profile
-
-    calibrated = load_profile(profile).loudness_db
+    calibrated = neurofb.load_profile(profile).loudness_db
     return calibrated if visit.comfortable_db is None else min(calibrated, visit.comfortable_db)
 
 
@@ -240,7 +228,7 @@ def _progress(study: Study) -> str:
 
 def _describe_recording(folder: Path) -> list[Recording]:
     from neurofb.recording.session import is_session, load_session
-    from neurofb.study import is_study, load_study
+    from neurofb.study.folder import is_study, load_study
 
     if is_study(folder):
         study = load_study(folder)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from neurofb.errors import InputError
 from neurofb.recording.session import Session, is_session, load_session
-from neurofb.study import is_study, load_study, still_blind
-from neurofb.study.folder import Study
+from neurofb.study.blinding import still_blind
+from neurofb.study.folder import Study, is_study, load_study
 
 Folders = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

@@ -6,10 +6,10 @@ import pytest
 from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QFileDialog, QMessageBox
 
+from neurofb import load_study, run_study
 from neurofb.console import work
 from neurofb.lsl.outlets import open_outlet
 from neurofb.recording.session import load_session
-from neurofb.study import load_study, run_study
 from tests.support.console import ODD, Operator, texts
 from tests.support.studies import Watcher, write_study
 

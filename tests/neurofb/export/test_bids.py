@@ -4,8 +4,8 @@ import mne_bids
 import numpy as np
 import pytest
 
+from neurofb import export_bids
 from neurofb.errors import InputError
-from neurofb.export import export_bids
 from neurofb.recording.info import SAMPLES_FILE
 from tests.support.sessions import AWKWARD_CODE, SFREQ, write_session
 

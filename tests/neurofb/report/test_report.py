@@ -3,9 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from neurofb import replay
-from neurofb.report import write_report
-from neurofb.study import run_study
+from neurofb import replay, run_study, write_report
 from tests.support.html import Page, cells
 from tests.support.sessions import AWKWARD_CODE, write_session
 

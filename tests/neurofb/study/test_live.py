@@ -9,12 +9,12 @@ import numpy as np
 import psutil
 import pytest
 
+from neurofb import load_study, run_study
 from neurofb.errors import FaultError
 from neurofb.recording.session import load_session
 from neurofb.session import feedback
 from neurofb.session.messages import Frame
 from neurofb.session.setup import Setup
-from neurofb.study import load_study, run_study
 from sim.subject import VirtualSubject
 from tests.support.headset import Headset, open_outlet
 from tests.support.processes import helper_of

@@ -5,13 +5,14 @@ import sys
 import numpy as np
 import pytest
 
+from neurofb import load_study, run_study, unblind
 from neurofb.cli.main import main
 from neurofb.errors import InputError
 from neurofb.recording.profiles import load_profile
 from neurofb.recording.session import load_session
 from neurofb.session.messages import Opened, Progress
 from neurofb.session.replay import replay
-from neurofb.study import load_study, run_study, still_blind, unblind
+from neurofb.study.blinding import still_blind
 from tests.support.studies import Watcher, write_study
 from tests.support.waiting import wait_until
 
