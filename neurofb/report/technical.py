@@ -29,7 +29,7 @@ def calibration_tables(entries: Sequence[Entry]) -> list[Table]:
         rows = [finding for finding in profile.verdict.findings() if finding[0] != "Next"]
         rows.append(("Channels", ", ".join(profile.decoder.used)))
         table = text_table(f"calibration-{index}", [], rows)
-        tables.append(replace(table, caption=f"The profile used by: {_which(users, entries)}."))
+        tables.append(replace(table, caption=f"Used in: {_which(users, entries)}"))
     return tables
 
 

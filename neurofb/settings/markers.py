@@ -80,7 +80,7 @@ def _checked_meaning(value: object, where: str) -> str:
     if (level := announced_difficulty(meaning)) is not None:
         return difficulty_marker(abs(level))
     if meaning.startswith("difficulty"):
-        remedy = "Write a number from 0 to 1 with a decimal point, as in difficulty/0.75."
+        remedy = "Write a number from 0 to 1, as in difficulty/0.75."
     else:
         remedy = suggestion(meaning, (*_PLAIN_MARKERS, "difficulty/0.75"))
     raise InputError(

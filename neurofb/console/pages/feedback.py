@@ -126,6 +126,8 @@ class FeedbackPage(Page):
 
     def _run_study(self) -> None:
         arguments = (self.visit.profile, self.file.chosen, self.recalibrated.isChecked())
+        # The last line counts the trials done, and a fault would leave it out of date.
+        self.design.setText(self.design.text().rpartition("\n")[0])
         self.went_live.emit(self.work("", self._study_ended, work.run_study, *arguments), "Study")
 
     def _study_ended(self, description: str) -> None:

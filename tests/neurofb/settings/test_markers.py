@@ -50,9 +50,9 @@ def test_all_rules_apply_but_only_the_first_difficulty():
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_encoding_newlines_and_letter_case_change_nothing(tmp_path, encoding):
+def test_encoding_newlines_letter_case_and_decimal_comma_change_nothing(tmp_path, encoding):
     text = (
-        '\r\n[Markers]\r\n"Größe_1"\xa0= ["Ring/Pass", "DIFFICULTY / 0.50"]\r\n7 = "trial/end"\r\n'
+        '\r\n[Markers]\r\n"Größe_1"\xa0= ["Ring/Pass", "DIFFICULTY / 0,50"]\r\n7 = "trial/end"\r\n'
     )
     translate = load(tmp_path, text, encoding)
     assert translate("Größe_1") == ("ring/pass", "difficulty/0.5")
@@ -66,7 +66,6 @@ def test_encoding_newlines_and_letter_case_change_nothing(tmp_path, encoding):
         ("markers = 3", "markers must be a table"),
         ('[markers]\na = "ring/passed"', "'a' is mapped to 'ring/passed'.*Did you mean ring/pass"),
         ('[markers]\na = "difficulty/75"', "from 0 to 1"),
-        ('[markers]\na = "difficulty/0,5"', "decimal point"),
         ("[markers]\na = 0.5", "'a' is mapped to 0.5"),
         ('[markers]\nSize_14.4 = "ring/pass"', "dot in quotes"),
         ('[markers]\na = "ring/pass"\nA = "ring/miss"', "'A' comes twice"),
