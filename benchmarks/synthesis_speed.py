@@ -15,7 +15,7 @@ from controllers import Data, DesignError, InputError, Network, fit_network, syn
 from controllers.forms import solve_reduced
 from controllers.lmi import Program
 from controllers.modes import Loop, vertices
-from controllers.steering import steering_matrix
+from controllers.steering import Steering
 from sim import rodent
 from sim.networks import random_network, resting_at, sample
 
@@ -56,7 +56,7 @@ def against_samples(sizes: tuple[int, ...] = (1000, 10_000, 100_000)) -> None:
     for n_samples in sizes:
         data = rodent.exact_data(np.random.default_rng(0), n_samples)
         fit = fit_network(data)
-        solving = partial(solve_reduced, program, fit.network, steering_matrix(data, fit, 0.95))
+        solving = partial(solve_reduced, program, fit.network, Steering(data, fit).matrix(4))
         works = (partial(fit_network, data), solving, partial(synthesize, data))
         print(f"{n_samples:>8}" + "".join(f"{taken:>9.3f}" for taken in seconds(*works)))
 

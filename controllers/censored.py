@@ -1,20 +1,19 @@
 """Censored (Tobit) regression of one node's drive, in which clipped samples count as bounds.
 
-The noise has a density proportional to exp(−|e|^shape): Gaussian at shape 2, and nearly uniform at
-8. With Olsen's parameters, (coefficients, 1) / scale, the negative log-likelihood is convex.
+With Olsen's parameters, (coefficients, 1) / scale, the negative log-likelihood is convex.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincc, gammaln
 
 from controllers.data import Data
+from controllers.noise import GAUSSIAN, Shape
 
 _MAX_ITERATIONS = 100
 _CONVERGED = 1e-12
-# Beyond this exponent the tail probability underflows, and its asymptote takes over.
-_FAR_TAIL = 500.0
+# The jackknife's 1 overstates the error under flat noise, and 1/2 understates it.
+_LEVERAGE_POWER = 0.75
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,12 @@ class NodeFit:
 
 
 def fit_node(
-    data: Data, node: int, *, shape: int = 2, ridge: float = 1e-9, start: NodeFit | None = None
+    data: Data,
+    node: int,
+    *,
+    shape: Shape = GAUSSIAN,
+    ridge: float = 1e-9,
+    start: NodeFit | None = None,
 ) -> NodeFit:
     """Fit W, B and an intercept for one node. `ridge` bounds what the data leave open."""
     mean, spread = data.p.mean(axis=0), data.p.std(axis=0)
@@ -43,11 +47,10 @@ def fit_node(
     side = np.where(z > 0.5, 1, -1) * data.E[:, node]
     likelihood = _Likelihood(np.column_stack([-regressors, z]), side, shape, ridge)
 
-    deviation = float(np.exp((gammaln(3 / shape) - gammaln(1 / shape)) / 2))
     theta = np.append(np.zeros(len(standardize)), 1.0)
     if start is not None:
         theta = np.append(np.linalg.solve(standardize, start.coefficients), data.s)
-        theta *= deviation / start.noise
+        theta *= shape.deviation / start.noise
     theta = likelihood.minimize(theta)
 
     cost, slope, curvature = likelihood.terms(theta)
@@ -61,8 +64,8 @@ def fit_node(
     return NodeFit(
         coefficients=data.s * standardize @ h,
         covariance=jacobian @ inverse @ jacobian.T,
-        influence=-(scores / (1 - leverage[:, None])) @ inverse @ jacobian.T,
-        noise=float(scale * deviation),
+        influence=-(scores / (1 - leverage[:, None]) ** _LEVERAGE_POWER) @ inverse @ jacobian.T,
+        noise=float(scale * shape.deviation),
         cost=cost,
     )
 
@@ -73,7 +76,7 @@ class _Likelihood:
     """Shape (T, k + 1). `rows @ theta` is each sample's residual, in units of the noise's scale."""
     side: np.ndarray
     """Shape (T,): −1 where the drive was clipped at 0, 1 where at s, else 0."""
-    shape: int
+    shape: Shape
     ridge: float
 
     @property
@@ -83,13 +86,11 @@ class _Likelihood:
 
     def terms(self, theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """Return the cost, and its first and second derivative in each residual."""
-        e, b, clipped = self.rows @ theta, self.shape, self.side != 0
-        cost = e**b + np.log(2) + gammaln(1 + 1 / b)
-        slope, curvature = b * e ** (b - 1), b * (b - 1) * e ** (b - 2)
-        tail = -_log_survival((self.side * e)[clipped], b)
-        hazard = self.side[clipped] * np.exp(np.minimum(tail - cost[clipped], _FAR_TAIL / 2))
-        curvature[clipped] = np.maximum(hazard * (hazard - slope[clipped]), 0)
-        cost[clipped], slope[clipped] = tail, hazard
+        e, clipped = self.rows @ theta, self.side != 0
+        cost, slope, curvature = self.shape.density(e)
+        # The noise is symmetric: to be clipped at 0, its negative had to exceed −e.
+        cost[clipped], hazard, curvature[clipped] = self.shape.tail((self.side * e)[clipped])
+        slope[clipped] = self.side[clipped] * hazard
         prior = self.ridge * theta @ theta / 2 - self.count * np.log(theta[-1])
         return float(cost.sum() + prior), slope, curvature
 
@@ -113,12 +114,3 @@ class _Likelihood:
             else:
                 break
         return theta
-
-
-def _log_survival(t: np.ndarray, shape: int) -> np.ndarray:
-    """Return the log of the probability that the noise exceeds t."""
-    exponent = t**shape
-    near, far = np.minimum(exponent, _FAR_TAIL), np.maximum(exponent, _FAR_TAIL)
-    tail = gammaincc(1 / shape, near) / 2
-    beyond = (1 / shape - 1) * np.log(far / _FAR_TAIL) - (far - _FAR_TAIL)
-    return np.where(t > 0, np.log(tail) + beyond, np.log1p(-tail))

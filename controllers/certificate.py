@@ -1,12 +1,15 @@
 """What is proven about a controller."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from controllers.modes import Conditions
 from controllers.network import Network
-from controllers.reach import Reach
+
+Reach = Literal["global", "regional", "local"]
+"""From every state; from a stated invariant ellipsoid; or only while nothing saturates."""
 
 
 @dataclass(frozen=True)

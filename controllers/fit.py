@@ -1,5 +1,6 @@
 """The network that the data describe, and others that they cannot tell from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,14 @@ from controllers.censored import NodeFit, fit_node
 from controllers.data import ROUNDING, Data
 from controllers.errors import DesignError, InputError
 from controllers.network import Network
+from controllers.noise import GeneralisedNormal, Logistic, Shape
 from controllers.richness import check_richness, column_rank
 
 N_RESAMPLES = 400
 _N_BLOCKS = 200
 _SPARE_SAMPLES = 6
-_BOXIER_SHAPES = (4, 8)
+_FLATTER_POWERS = (4, 8, 16, 32, 64)
+_POWER_PER_SAMPLE = 1.5
 
 
 @dataclass(frozen=True)
@@ -85,15 +88,30 @@ def _fit_with_noise(data: Data, rng: np.random.Generator) -> Fit:
 
 
 def _fit_likeliest_shape(data: Data) -> list[NodeFit]:
-    """Leave Gaussian noise only on clear evidence. Bounded noise pins the fit down much better."""
-    nodes = [fit_node(data, i) for i in range(data.n)]
-    evidence = data.n * (data.n + data.m) / 4 + 3
-    for shape in _BOXIER_SHAPES:
-        boxier = [fit_node(data, i, shape=shape, start=node) for i, node in enumerate(nodes)]
-        if sum(old.cost - new.cost for old, new in zip(nodes, boxier, strict=True)) < evidence:
+    """Leave Gaussian noise only on clear evidence, for flatter noise or else for heavier tails."""
+    gaussian = nodes = [fit_node(data, i) for i in range(data.n)]
+    per_unknown = np.sum(~data.E, axis=0) / (data.n + data.m + 1)
+    for power in _FLATTER_POWERS:
+        # A flat shape rests on the samples near its edges, and needs enough of them.
+        able = np.flatnonzero(_POWER_PER_SAMPLE * per_unknown >= power).tolist()
+        flatter = _refit_if_likelier(data, nodes, GeneralisedNormal(power), able)
+        if flatter is None:
             break
-        nodes = boxier
+        nodes = flatter
+    if nodes is gaussian:
+        return _refit_if_likelier(data, nodes, Logistic(), range(data.n)) or gaussian
     return nodes
+
+
+def _refit_if_likelier(
+    data: Data, nodes: list[NodeFit], shape: Shape, chosen: Sequence[int]
+) -> list[NodeFit] | None:
+    """Refit the chosen nodes. Return None unless the likelihood gains more than by overfitting."""
+    refits = {i: fit_node(data, i, shape=shape, start=nodes[i]) for i in chosen}
+    gain = sum(nodes[i].cost - refit.cost for i, refit in refits.items())
+    if gain < len(chosen) * (data.n + data.m) / 4 + 3:
+        return None
+    return [refits.get(i, node) for i, node in enumerate(nodes)]
 
 
 def _check_threshold(data: Data) -> None:

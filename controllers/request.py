@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers.arrays import check_limits, checked
+from controllers.certificate import Reach
 from controllers.data import ROUNDING, Data
 from controllers.errors import InputError
 from controllers.forms import Form
 from controllers.laws import Law
 from controllers.modes import MAX_NODES_FOR_ALL_MODES, Conditions
-from controllers.reach import Reach
 from controllers.richness import column_rank
 
+LEAST_CONFIDENCE = 0.5
 _MAX_NODES = 100
 _MAX_LITERAL_UNKNOWNS = 500_000
 
@@ -31,6 +32,14 @@ class Request:
     input_limits: tuple[float, float] | None
     confidence: float
 
+    @property
+    def needed_rank(self) -> int:
+        """The rank that B must have: each quantity to be held at will takes one input."""
+        p, n = self.C.shape
+        if self.law == "integral":
+            return p
+        return n if self.reference is None else 1
+
     def check(self, data: Data) -> None:
         """Refuse unknown options, and programs too large to solve."""
         _check_choice("law", self.law, get_args(Law))
@@ -40,8 +49,10 @@ class Request:
         check_limits(self.input_limits)
         if self.reach == "global" and self.input_limits is not None:
             raise InputError("With input limits a certificate is regional at best, never global.")
-        if not 0.5 <= self.confidence < 1:
-            raise InputError(f"The confidence must lie in [0.5, 1), not at {self.confidence}.")
+        if not LEAST_CONFIDENCE <= self.confidence < 1:
+            raise InputError(
+                f"The confidence must lie in [{LEAST_CONFIDENCE}, 1), not at {self.confidence}."
+            )
         if data.n > _MAX_NODES:
             raise InputError(f"A network may have at most {_MAX_NODES} nodes, not {data.n}.")
         if self.conditions == "all-modes" and data.n > MAX_NODES_FOR_ALL_MODES:

@@ -1,7 +1,5 @@
 """The paper's data-richness assumption, checked node by node."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from controllers.errors import DesignError
@@ -19,21 +17,18 @@ def column_rank(matrix: np.ndarray) -> int:
     return int(np.linalg.matrix_rank(scaled, rtol=_RANK_TOLERANCE))
 
 
-def check_richness(
-    regressors: np.ndarray, unclipped: np.ndarray, *, names: Sequence[str] | None = None
-) -> None:
+def check_richness(regressors: np.ndarray, unclipped: np.ndarray) -> None:
     """Raise DesignError, naming each node whose unclipped samples cannot fix its row of [W B].
 
-    `regressors` (T, k) holds the states and inputs of each sample, `unclipped` (T, n) is true where
-    a node's drive lay between the thresholds, and `names` (n,) default to x1, x2, ...
+    `regressors` (T, k) holds the states and inputs of each sample, and `unclipped` (T, n) is true
+    where a node's drive lay between the thresholds.
     """
     needed = regressors.shape[1]
     faults = []
     for node, kept in enumerate(unclipped.T):
         rank = column_rank(regressors[kept])
         if rank < needed:
-            name = f"x{node + 1}" if names is None else names[node]
-            faults.append(f"node {name} has {kept.sum()} unclipped samples, of rank {rank}")
+            faults.append(f"node x{node + 1} has {kept.sum()} unclipped samples, of rank {rank}")
     if not faults:
         return
     if len(regressors) >= needed > column_rank(regressors):

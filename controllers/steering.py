@@ -10,31 +10,43 @@ _BERTH_FOR_ROUNDING = 5
 _MACHINE_ZERO = 1e-9
 
 
-def steering_matrix(data: Data, fit: Fit, confidence: float) -> np.ndarray:
-    """Return G (m, q) such that B G has orthonormal columns; for q = n, B G = I.
+class Steering:
+    """The singular values of B, each set against the error of the fit."""
 
-    q is the rank of B, counting only singular values that stand out from the fit's error. Of all
-    inputs with a given effect, those in the range of G stray least from the ones that were tried.
-    """
-    B = fit.network.B
-    spread = _input_spread(data, intercept=bool(fit.network.c.any()))
-    errors = fit.errors[:, :, data.n : -1] @ spread
-    floor = _MACHINE_ZERO * max(float(np.linalg.norm(B @ spread)), data.s)
-    # Well-measured nodes weigh more. Rounding differs from file to file and must not weigh at all.
-    node_error = 1.0 if fit.exact else np.sqrt(np.mean(errors**2, axis=(0, 2)))[:, None] + floor
-    U, values, Vt = np.linalg.svd(B @ spread / node_error)
+    def __init__(self, data: Data, fit: Fit) -> None:
+        self._B, self._exact = fit.network.B, fit.exact
+        spread = _input_spread(data, intercept=bool(fit.network.c.any()))
+        B, errors = self._B @ spread, fit.errors[:, :, data.n : -1] @ spread
+        self._floor = _MACHINE_ZERO * max(float(np.linalg.norm(B)), data.s)
+        # Well-measured nodes weigh more. Rounding differs from file to file and must not weigh.
+        if not fit.exact:
+            node_error = np.sqrt(np.mean(errors**2, axis=(0, 2)))[:, None] + self._floor
+            B, errors = B / node_error, errors / node_error
+        U, self._values, Vt = np.linalg.svd(B)
+        self._errors, self._directions = U.T @ errors @ Vt.T, spread @ Vt.T
 
-    def stands_out(rank: int) -> bool:
-        # If B had this rank, the next singular value would be the norm of this corner of the error.
-        corner = np.linalg.norm(U[:, rank:].T @ (errors / node_error) @ Vt[rank:].T, 2, (1, 2))
-        if fit.exact:
-            return values[rank] > _BERTH_FOR_ROUNDING * corner.max() + floor
-        return values[rank] > np.quantile(corner, confidence)
+    def support(self, rank: int) -> float:
+        """Return the confidence, from 0 to 1, with which the data rule out any lower rank of B."""
+        # Were the rank one less, this singular value would be the norm of the error's corner.
+        last = rank - 1
+        corner = np.linalg.norm(self._errors[:, last:, last:], 2, axis=(1, 2))
+        if self._exact:
+            return float(self._values[last] > _BERTH_FOR_ROUNDING * corner.max() + self._floor)
+        return float(np.mean(self._values[last] > corner))
 
-    rank = next((rank for rank in range(len(values), 0, -1) if stands_out(rank - 1)), 0)
-    directions = spread @ Vt[:rank].T
-    effect = B @ directions
-    return directions @ np.linalg.inv(effect if rank == data.n else np.linalg.qr(effect).R)
+    def rank(self, confidence: float) -> int:
+        """Return the highest rank of B that has this much support."""
+        ranks = range(len(self._values), 0, -1)
+        return next((rank for rank in ranks if self.support(rank) >= confidence), 0)
+
+    def matrix(self, rank: int) -> np.ndarray:
+        """Return G (m, rank) such that B G has orthonormal columns; for rank n, B G = I.
+
+        Of all inputs with a given effect, those in the range of G stray least from the ones tried.
+        """
+        directions = self._directions[:, :rank]
+        effect = self._B @ directions
+        return directions @ np.linalg.inv(effect if rank == len(effect) else np.linalg.qr(effect).R)
 
 
 def _input_spread(data: Data, *, intercept: bool) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers.certificate import Certificate, reach_of
+from controllers.certificate import Certificate, Reach, reach_of
 from controllers.data import Data
 from controllers.design import Design
 from controllers.errors import DesignError
@@ -12,10 +12,9 @@ from controllers.forms import Form, solve_literal, solve_reduced
 from controllers.gains import Setting, certified_gains, find_setting
 from controllers.laws import Controller, Law
 from controllers.modes import Conditions
-from controllers.reach import Reach
-from controllers.request import Request, checked_outputs, checked_reference
+from controllers.request import LEAST_CONFIDENCE, Request, checked_outputs, checked_reference
 from controllers.robustness import try_on_resamples
-from controllers.steering import steering_matrix
+from controllers.steering import Steering
 from controllers.verification import verify
 
 _RHOS = (0.0, 0.5, 0.75, 1.0)
@@ -50,18 +49,22 @@ def synthesize(
     input_limits
         The controller clips every input to these, and the certified region keeps within them.
     confidence
-        The share of bootstrap networks that the gains must regulate too.
+        How sure noisy data must be of B's rank, and the share of bootstrap networks that the gains
+        must regulate too.
     """
     r, C = checked_reference(reference, law, data), checked_outputs(outputs, law, data.n)
     request = Request(law, r, C, conditions, reach, form, input_limits, confidence)
     request.check(data)
-    _check_rank(request, data.m, f"there are only m = {data.m} inputs, so its rank is at most that")
+    if data.m < request.needed_rank:
+        raise _rank_error(
+            request, data.m, f"its rank is at most the number of inputs, m = {data.m}"
+        )
     fit = fit_network(data)
     if form == "literal" and not fit.exact:
         raise DesignError(
             "The literal form needs exact data: on these it would fit the noise. Use the reduced."
         )
-    setting = find_setting(request, data, fit.network, _steering(request, data, fit))
+    setting = find_setting(request, data, fit.network, _steering_matrix(request, data, fit))
     controller, certificate = _strongest(data, setting)
     any_reference = r is None or (certificate.reach == "global" and setting.G.shape[1] == data.n)
     share, offset = try_on_resamples(
@@ -77,36 +80,38 @@ def synthesize(
     return Design(controller, certificate, fit.exact, share, offset)
 
 
-def _steering(request: Request, data: Data, fit: Fit) -> np.ndarray:
-    G = steering_matrix(data, fit, request.confidence)
-    rank = G.shape[1]
+def _steering_matrix(request: Request, data: Data, fit: Fit) -> np.ndarray:
+    steering, needed = Steering(data, fit), request.needed_rank
+    rank = steering.rank(request.confidence)
+    if rank >= needed:
+        return steering.matrix(rank)
     if fit.exact:
-        _check_rank(request, rank, f"the data show that its rank is {rank}")
-    else:
-        finding = (
-            f"only rank {rank} stands out from the noise in these data. More samples, with larger "
-            "inputs where they act weakly, may show more"
-        )
-        _check_rank(request, rank, finding)
-    return G
+        raise _rank_error(request, rank, f"the data show that its rank is {rank}")
+    support = steering.support(needed)
+    finding = (
+        f"only rank {rank} stands out from the noise. The data support rank {needed} with a "
+        f"confidence of {support:g}, and {request.confidence:g} is asked for. More samples, with "
+        "larger inputs where they act weakly, may show more"
+    )
+    if support >= LEAST_CONFIDENCE:
+        finding += f". If you know that B has rank {needed}, you can ask for less confidence"
+    raise _rank_error(request, rank, finding)
 
 
-def _check_rank(request: Request, rank: int, finding: str) -> None:
-    """Each quantity to be held at will takes one independent input."""
+def _rank_error(request: Request, rank: int, finding: str) -> DesignError:
     p, n = request.C.shape
-    remedy = f"With such a B, integrate at most {rank} chosen output{'s' * (rank > 1)}"
+    remedy = f"With rank {rank}, integrate at most {rank} chosen output{'s' * (rank > 1)}"
     if request.law == "integral":
-        needed, aim = p, f"Integrating {p} error{'s' * (p > 1)}"
+        aim = f"Integrating {p} error{'s' * (p > 1)}"
     elif request.reference is None:
-        needed, aim = n, f"Feed-forward to any reference of {n} states"
+        aim = f"Feed-forward to any reference of {n} states"
         remedy += ", or name one reference that is an equilibrium"
     else:
-        needed, aim = 1, "Feedback"
-    if rank < needed:
-        remedy = remedy if rank else "Check that the inputs reach the network"
-        raise DesignError(
-            f"{aim} needs an input matrix B of rank {needed}, but {finding}. {remedy}."
-        )
+        aim = "Feedback"
+    return DesignError(
+        f"{aim} needs an input matrix B of rank {request.needed_rank}, but {finding}. "
+        f"{remedy if rank else 'Check that the inputs reach the network'}."
+    )
 
 
 def _strongest(data: Data, setting: Setting) -> tuple[Controller, Certificate]:

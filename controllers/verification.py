@@ -4,6 +4,7 @@ Nothing here comes from the solver or its LMIs: the fall of V is written out afr
 """
 
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 from scipy.linalg import null_space
@@ -11,7 +12,7 @@ from scipy.linalg import null_space
 from controllers.certificate import Certificate, reach_of
 from controllers.closed_loop import ClosedLoop
 from controllers.errors import DesignError
-from controllers.laws import Controller
+from controllers.laws import Controller, Law
 from controllers.modes import MAX_NODES_FOR_ALL_MODES, Loop, vertices
 
 # Relative to P: what must be positive has to exceed this, and what must be zero to stay below it.
@@ -73,6 +74,8 @@ def _is_well_formed(controller: Controller, certificate: Certificate) -> bool:
     ]
     return (
         all(array.shape == shape and (np.abs(array) < 1e50).all() for array, shape in shapes)
+        and controller.law in get_args(Law)
+        and bool(np.isfinite(controller.input_limits or 0).all())
         and (p > 0) == (controller.law == "integral")
         and 0 <= certificate.rho <= 1
         and bool(np.all(certificate.multiplier >= 0))

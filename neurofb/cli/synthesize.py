@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=0.95,
         metavar="SHARE",
-        help="the share of bootstrap fits that the gains must regulate too (default: 0.95)",
+        help="how sure noisy data must be of B's rank and of the gains (default: 0.95)",
     )
 
 

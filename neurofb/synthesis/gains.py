@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Literal
 
 from calibration.schema import Array, Model
-from controllers.certificate import Certificate
+from controllers.certificate import Certificate, Reach
 from controllers.design import Design
 from controllers.laws import Controller, Law
 from controllers.modes import Conditions
 from controllers.network import Network
-from controllers.reach import Reach
 from controllers.verification import verify
 from neurofb.recording.documents import read_document, write_document
 from neurofb.recording.files import require_new

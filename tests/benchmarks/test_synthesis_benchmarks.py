@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import certificates, paper_departures, synthesis_speed
+from benchmarks import certificates, one_batch, paper_departures, synthesis_speed
 from controllers import synthesize
 from tests.support.networks import network_and_data
 
@@ -19,6 +19,15 @@ def test_wrong_gains_would_count_as_failed():
     design = synthesize(data, "feedforward")
     wrong = replace(design, controller=replace(design.controller, u0=design.controller.u0 + 0.01))
     assert not certificates.regulates(wrong, network, np.full(2, 0.5), np.random.default_rng(0))
+
+
+def test_one_batch_is_enough_if_the_weak_inputs_are_large():
+    experiment, rng = one_batch.EXPERIMENTS["u2 and u4 to 30"], np.random.default_rng(0)
+    confidence, failed = experiment.outcome(rng)
+    assert confidence >= 0.95
+    assert not failed
+    controller = synthesize(experiment.sample(rng)).controller
+    assert one_batch.EXPERIMENTS["u to 3, B of rank 3"].fails(controller, rng)
 
 
 def test_the_speed_table_has_a_time_for_each_set_of_conditions(capsys):

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 from controllers import Data, DesignError, InputError, fit_network, propose_excitation
 from controllers.censored import fit_node
+from controllers.noise import GeneralisedNormal, Logistic
 from sim import rodent
 from sim.networks import sample, sample_as_proposed
 from tests.support.networks import network_and_data, rounded
@@ -58,11 +59,34 @@ def test_the_bootstrap_spread_matches_the_true_error(kind):
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.3
 
 
-def test_bounded_noise_is_fitted_better_than_by_a_gaussian():
-    network, data = network_and_data(0, 4, 4, disturbance=0.15, n_samples=2000)
-    gaussian = np.array([fit_node(data, node).coefficients[4:8] for node in range(4)])
-    error = np.linalg.norm(fit_network(data).network.B - network.B)
-    assert error < 0.75 * np.linalg.norm(gaussian - network.B)
+@pytest.mark.parametrize(
+    ("shape", "reference"),
+    [(Logistic(), stats.logistic), *((GeneralisedNormal(b), stats.gennorm(b)) for b in (2, 8, 64))],
+)
+def test_each_shape_of_noise_is_scipys_and_has_its_derivatives(shape, reference):
+    e, step = np.linspace(-1.05, 1.05, 20), 1e-6
+    assert shape.deviation == pytest.approx(reference.std())
+    for terms, log in ((shape.density, reference.logpdf), (shape.tail, reference.logsf)):
+        assert_allclose(terms(e)[0], -log(e), atol=1e-9)
+        slopes = np.subtract(terms(e + step), terms(e - step)) / (2 * step)
+        assert_allclose(terms(e)[1:], slopes[:2], rtol=1e-4, atol=1e-4)
+        assert np.isfinite(terms(np.array([-1e12, 0, 1e12]))).all()
+
+
+@pytest.mark.parametrize(
+    ("noise", "ratio"),
+    [(stats.uniform(0, 0.15), 0.5), (stats.t(2, 0, 0.01), 0.85), (stats.norm(0, 0.04), 1)],
+    ids=["bounded", "heavy-tailed", "gaussian"],
+)
+def test_knowing_the_noises_shape_beats_assuming_a_gaussian(noise, ratio):
+    ours, gaussian = [], []
+    for seed in range(4):
+        network, clean = network_and_data(seed, 4, 4, n_samples=1500)
+        x_next = network.step(clean.x, clean.u, noise.rvs(clean.x.shape, random_state=seed))
+        data = Data(clean.x, clean.u, x_next, alpha=0.7, s=0.3)
+        gaussian.append([fit_node(data, node).coefficients[4:8] for node in range(4)] - network.B)
+        ours.append(fit_network(data).network.B - network.B)
+    assert np.linalg.norm(ours) <= ratio * np.linalg.norm(gaussian)
 
 
 def test_noisy_data_without_spare_samples_do_not_pass_for_exact():

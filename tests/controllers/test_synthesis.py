@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -130,6 +132,16 @@ def test_inputs_with_the_same_effect_count_once(pattern, disturbance):
     data = sample(twins, np.random.default_rng(1), 500, inputs=INPUTS, disturbance=disturbance)
     with pytest.raises(DesignError, match=r"B of rank 3, but .*rank (is )?2"):
         synthesize(rounded(data, pattern))
+
+
+def test_a_refusal_names_the_confidence_at_which_the_rank_would_do():
+    data = sample(rodent.NETWORK, np.random.default_rng(1), 1000, inputs=(0, 3), disturbance=0.2)
+    with pytest.raises(DesignError, match="ask for less confidence") as refusal:
+        synthesize(data)
+    support = float(re.search(r"confidence of ([\d.]+),", str(refusal.value))[1])
+    assert synthesize(data, confidence=support).bootstrap_share >= support
+    with pytest.raises(DesignError, match="only rank 3"):
+        synthesize(data, confidence=support + 0.001)
 
 
 def test_an_unstable_node_that_no_input_reaches_is_refused():

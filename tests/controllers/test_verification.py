@@ -54,6 +54,7 @@ def test_changed_gains_are_rejected(everywhere):
     rejected(replace(controller, K1=0 * controller.K1), certificate, "V falls")
     rejected(replace(controller, K1=controller.K1[:2]), certificate, "fit together")
     rejected(replace(controller, input_limits=(-9, 9)), certificate, "reach is global")
+    rejected(replace(controller, input_limits=(np.nan, np.nan)), certificate, "finite")
 
 
 def test_a_change_that_shows_only_under_saturation_is_rejected(everywhere):

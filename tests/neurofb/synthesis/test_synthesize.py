@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from controllers import DesignError, synthesize
+from controllers.certificate import Reach
 from controllers.forms import Form
 from controllers.laws import Law
 from controllers.modes import Conditions
-from controllers.reach import Reach
 from neurofb.cli.main import main
 from neurofb.cli.synthesize import add_arguments
 from neurofb.synthesis import load_gains
