@@ -35,13 +35,17 @@ class GapFinder:
 
     `rate` is samples per second of stamp time. `opening`, the first seconds of stamps, only shows
     how much they jitter, and is to be fed like the rest. A late sample stays in doubt until one on
-    time follows it, or until `patience` seconds have passed.
+    time follows it, or until `patience` seconds have passed. A step of less than `slack` seconds,
+    either way, is never a gap.
     """
 
-    def __init__(self, rate: float, opening: np.ndarray, *, patience: float) -> None:
+    def __init__(
+        self, rate: float, opening: np.ndarray, *, patience: float, slack: float = 0.0
+    ) -> None:
         self.settled = 0
         """How many samples are no longer in doubt."""
-        self._rate, self._patience = rate, patience
+        self._rate, self._patience, self._slack = rate, patience, slack * rate
+        self._earliest = -max(_RESET_SECONDS, slack) * rate
         self._block = max(2, round(_BLOCK_SECONDS * rate))
         self._origin = opening[0]
         self._expected = 0.0  # where the next sample belongs on the even clock
@@ -83,7 +87,7 @@ class GapFinder:
 
     def _settle(self) -> None:
         excess = self._doubted - self._level
-        on_time = (excess <= self._tolerance) & (excess >= -_RESET_SECONDS * self._rate)
+        on_time = (excess <= self._tolerance) & (excess >= self._earliest)
         if not on_time.any():
             return
         count = on_time.size - int(on_time[::-1].argmax())
@@ -110,7 +114,8 @@ class GapFinder:
         ranked = sorted(self._jitters)
         usual, worst = ranked[(len(ranked) - 1) * 2 // 3], ranked[-1]
         self._exact = worst < 0.01
-        self._tolerance = max(0.75, min(_SURE_SECONDS * self._rate, 30 * worst), 1.5 * usual)
+        scheduling = min(_SURE_SECONDS * self._rate, 30 * worst)
+        self._tolerance = max(0.75, scheduling, 1.5 * usual, self._slack)
 
     def _is_lasting(self) -> bool:
         """Whether the doubted samples have stayed late, rather than working off a backlog."""

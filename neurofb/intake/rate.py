@@ -20,6 +20,18 @@ class Measured:
     error: float
     """How far off the rate may be, as a share of it."""
 
+    @property
+    def exact(self) -> bool:
+        """The stamps were counted off, not read from a clock."""
+        return self.error < 1e-6 and self.rate <= limits.MAX_SFREQ
+
+    @property
+    def usual(self) -> float | None:
+        """The round rate that a device would mean by this one, if there is any."""
+        nearest = min(_USUAL_RATES, key=lambda rate: abs(rate - self.rate))
+        close = abs(nearest / self.rate - 1) <= max(0.005, min(self.error, 0.05))
+        return nearest if close else None
+
     def agrees_with(self, sfreq: float) -> bool:
         return abs(sfreq / self.rate - 1) <= max(_AGREEMENT, self.error)
 
@@ -108,7 +120,8 @@ def choose_sfreq(
         sfreq = declared
         limits.check_sfreq(sfreq, f"'{name}' declares", "If that is wrong, give --sfreq.")
     elif measured:
-        sfreq = _rounded(measured)
+        # Rounded, so that each session has the same rate.
+        sfreq = measured.usual or float(f"{measured.rate:.4g}")
         remedy = "Record every raw sample, not summaries; if the times are wrong, give --sfreq."
         limits.check_sfreq(sfreq, f"the samples of '{name}' come at", remedy)
         said = f"The declared rate is {declared:g} Hz" if declared else "No rate is declared"
@@ -123,11 +136,3 @@ def choose_sfreq(
     if sfreq < limits.FULL_SFREQ:
         warnings.append(f"At {sfreq:g} Hz the gamma band ends at {sfreq / 2:.0f} Hz, not at 50.")
     return float(sfreq), warnings
-
-
-def _rounded(measured: Measured) -> float:
-    """Prefer the round figure that the device means, so that each session has the same rate."""
-    usual = min(_USUAL_RATES, key=lambda rate: abs(rate - measured.rate))
-    if abs(usual / measured.rate - 1) <= max(0.005, min(measured.error, 0.05)):
-        return usual
-    return float(f"{measured.rate:.4g}")

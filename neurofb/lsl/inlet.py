@@ -11,7 +11,7 @@ from neurofb.lsl.config import load_pylsl
 from neurofb.sources.declared import DeclaredChannel
 
 _CONNECT_SECONDS = 1.5
-_BUFFER_SECONDS = 30
+BUFFER_SECONDS = 360  # as much as an outlet keeps by default
 _IRREGULAR_BUFFER = 600  # liblsl counts it in hundreds of samples
 _PULL_SAMPLES = 1024
 _PULL_STRINGS = 64
@@ -42,7 +42,7 @@ class Inlet:
         self._is_text = found.channel_format() == self._pylsl.cf_string
         self._correction = 0.0
         self._next_correction = 0.0
-        buffer = _BUFFER_SECONDS if found.nominal_srate() > 0 else _IRREGULAR_BUFFER
+        buffer = BUFFER_SECONDS if found.nominal_srate() > 0 else _IRREGULAR_BUFFER
         try:
             # liblsl's own recovery hides a loss, and never ends if the layout has changed.
             self._inlet = self._pylsl.StreamInlet(found, buffer, recover=False, as_numpy=True)

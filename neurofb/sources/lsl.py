@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from neurofb.intake.overrides import check_overrides
 from neurofb.lsl.discovery import MarkerListener, StreamWatcher
+from neurofb.lsl.inlet import BUFFER_SECONDS
 from neurofb.lsl.outlets import MARKER_STREAM
 from neurofb.sources.base import Chunk, Overrides
 from neurofb.sources.lsl_acquisition import Acquisition, Handover
@@ -29,7 +30,7 @@ class LslSource:
         overrides: Overrides,
         *,
         timeout: float = 8.0,
-        buffer_seconds: float = 30.0,
+        buffer_seconds: float = BUFFER_SECONDS,
     ) -> None:
         check_overrides(overrides)
         with contextlib.ExitStack() as undo:

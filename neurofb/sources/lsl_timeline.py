@@ -11,7 +11,7 @@ from neurofb.intake.rate import mend_stamps
 from neurofb.lsl.discovery import Marker
 from neurofb.lsl.inlet import Packet
 from neurofb.sources.base import Chunk, Event
-from neurofb.sources.lsl_probe import Timing
+from neurofb.sources.lsl_timing import Timing
 
 _SILENCE = 0.4  # leaves the loop time to fade out within 1 s
 _FIRST_FILL = 0.2  # the fill trails real time, so that the stamps can settle the exact loss
@@ -40,7 +40,7 @@ class Timeline:
         self._stamped = timing.stamp_rate is not None
         stamps = np.concatenate([self._stamps(packet) for packet in opening])
         rate = timing.stamp_rate or timing.sfreq
-        self._finder = GapFinder(rate, mend_stamps(stamps), patience=_PATIENCE)
+        self._finder = GapFinder(rate, mend_stamps(stamps), patience=_PATIENCE, slack=timing.slack)
         self._started = self._last_arrival = opening[0].arrived
         self._held: deque[Packet] = deque()
         self._released = self._queued = 0

@@ -10,8 +10,8 @@ from neurofb.lsl.discovery import Marker
 from neurofb.lsl.inlet import Packet
 from neurofb.readers import read_recording
 from neurofb.sources.base import Overrides
-from neurofb.sources.lsl_probe import Timing
 from neurofb.sources.lsl_timeline import Timeline
+from neurofb.sources.lsl_timing import Timing, judge_timing
 from tests.support.headset import Reader
 
 SFREQ = 200
@@ -30,11 +30,12 @@ def changed(packet, *, shift=0.0, arrived=None):
 class Playback:
     """Drives a timeline as `LslSource` does, and notes the lag of each chunk's count."""
 
-    def __init__(self, packets, markers=(), *, interval=0.05):
+    def __init__(self, packets, markers=(), *, interval=0.05, timing=None):
         opening = [packet for packet in packets if packet.arrived < packets[0].arrived + 2]
         measured = measure_rate(np.concatenate([packet.stamps for packet in opening]))
         rate = measured and measured.rate
-        self._timeline = Timeline("Amp", Timing(SFREQ, rate, interval, (), False), 1, opening)
+        timing = timing or Timing(sfreq=SFREQ, stamp_rate=rate, interval=interval)
+        self._timeline = Timeline("Amp", timing, 1, opening)
         self._packets, self._markers = list(packets), list(markers)
         self._now, self._count, self.lags = packets[0].arrived, 0, []
 
@@ -96,6 +97,66 @@ def test_late_samples_are_kept():
 def test_large_packets_are_not_silence():
     reader = play(packets(10, size=100), interval=0.5)
     assert (reader.count, reader.events) == (2000, [])
+
+
+def pushed(times, size):
+    """Packets that LSL has stamped itself: by the clock at each push, back at the declared rate."""
+    rows = np.arange(len(times) * size).reshape(-1, size)
+    return [
+        Packet(np.float32([row]), time + (row - row[-1]) / SFREQ, 0.0, time)
+        for row, time in zip(rows, times, strict=True)
+    ]
+
+
+def judged(sent):
+    opening = [packet for packet in sent if packet.arrived < sent[0].arrived + 2]
+    timing = judge_timing("Amp", SFREQ, opening, None)
+    return timing, play(sent, timing=timing)
+
+
+def oversleeping(period, count):
+    """The times at which a loop that sleeps for `period` wakes up, on a busy computer."""
+    rng = np.random.default_rng(0)
+    stalls = rng.uniform(0.02, 0.15, count) * (np.arange(count) % (count // 6) == count // 7)
+    return np.cumsum(period + rng.uniform(5e-5, 2e-4, count) + stalls)
+
+
+@pytest.mark.parametrize("size", [1, 10, 50])
+def test_a_sender_that_oversleeps_has_lost_nothing(size):
+    _, reader = judged(pushed(oversleeping(size / SFREQ, 4000 // size), size))
+    assert reader.samples[0].tolist() == list(range(4000))
+
+
+def test_its_long_pause_is_still_a_gap():
+    times = oversleeping(0.05, 400)
+    times[200:] += 0.35
+    assert judged(pushed(times, 10))[1].lost.size == pytest.approx(0.35 * SFREQ, abs=10)
+
+
+def test_a_sender_that_keeps_time_shows_one_dropped_packet():
+    times = 0.05 * np.arange(400) + np.random.default_rng(0).uniform(0, 2e-3, 400)
+    lost = judged(pushed(np.delete(times, 200), 10))[1].lost
+    assert (lost[0], lost.size) == (2000, 10)
+
+
+@pytest.mark.parametrize("speed", [3, 7, 1e4])
+def test_a_file_played_faster_than_real_time_keeps_its_rate(speed):
+    timing, reader = judged(pushed(oversleeping(0.05 / speed, 600), 10))
+    assert timing.sfreq == SFREQ
+    assert "faster than real time" in timing.warnings[0]
+    assert reader.samples[0].tolist() == list(range(6000))
+
+
+def test_so_does_one_that_a_sleeping_loop_plays_a_little_slowly():
+    timing, _ = judged(pushed(oversleeping(0.053, 400), 10))
+    assert timing.sfreq == SFREQ
+    assert "slower than real time" in timing.warnings[0]
+
+
+@pytest.mark.parametrize("rate", [150, 160, 500])
+def test_a_device_that_misstates_its_rate_is_measured(rate):
+    times = np.arange(500) * 10 / rate + np.random.default_rng(0).uniform(0, 1e-3, 500)
+    assert judged(pushed(times, 10))[0].sfreq == pytest.approx(rate, rel=0.002)
 
 
 def test_a_leap_of_the_clock_does_not_run_ahead_of_real_time():
