@@ -16,6 +16,8 @@ from neurofb.sources.declared import DeclaredChannel
 
 MIN_WINDOW = 8
 """The fewest samples from which anything can be judged."""
+_HEART_OVER_EEG = 3.0
+_HEART = "not EEG: it is strong and beats like a heart signal"
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ def judge_channels(
     for column, amplitude in amplitudes.items():
         if why := signals.out_of_scale(amplitude, typical, named=column not in unnamed):
             dead[column] = why
+    if strong := [c for c in unnamed if amplitudes.get(c, 0) > _HEART_OVER_EEG * typical]:
+        # Blinks and pops are spikes too, but they reach more than one electrode.
+        beating = [c for c in amplitudes if signals.beats(windows[c], sfreq)]
+        excluded |= {c: _HEART for c in strong if beating == [c]}
     weak = {c for c in unnamed if c in dead and amplitudes.get(c, typical) < typical}
     excluded |= _sensor_columns(picks, unnamed, weak, dead, excluded)
     picks = [column for column in picks if column not in excluded]

@@ -11,6 +11,7 @@ _APART = 8.0  # a ratio of amplitudes that separates one kind of sensor from the
 _OUTLYING = 30.0  # no working electrode is this much weaker or stronger than the others
 _RAIL_VOLTS = 0.1875  # the full scale of the ADS1299 at its usual gain, as in OpenBCI boards
 _MAX_CODES = 8
+_SPIKY = 9.0  # the kurtosis of the slope: about 3 in EEG, and 15 to 22 in an ECG
 
 
 def bookkeeping(windows: np.ndarray) -> str | None:
@@ -29,6 +30,16 @@ def bookkeeping(windows: np.ndarray) -> str | None:
 def _are_even(rises: np.ndarray, falls: float) -> bool:
     # A clock never falls. A counter does when it wraps, but it rises by one amount.
     return falls == 0 or bool(np.mean(np.isclose(rises, np.median(rises), rtol=0.01)) > 0.9)
+
+
+def beats(windows: np.ndarray, sfreq: float) -> bool:
+    """Whether one channel's (n_windows, n_samples) has a sharp spike in nearly every second."""
+    # The mean over one period of the mains has none of it left.
+    smoothing = np.convolve(np.ones(round(sfreq / 50)), np.ones(round(sfreq / 60)))
+    slopes = np.array([np.convolve(np.diff(window), smoothing, "valid") for window in windows])
+    squares = (slopes - slopes.mean(axis=1, keepdims=True)) ** 2
+    kurtosis = np.mean(squares**2, axis=1) / np.mean(squares, axis=1) ** 2
+    return bool(np.mean(kurtosis > _SPIKY) >= 0.75)
 
 
 def lifeless(windows: np.ndarray) -> str | None:

@@ -1,7 +1,7 @@
 """A decoder without gains, from recordings of an easy and a hard state."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from calibration.profile import Profile
 from neurofb.audio.levels import DEFAULT_LOUDNESS_DB, check_loudness
 from neurofb.errors import InputError
 from neurofb.fitting import fit_decoder_profile
-from neurofb.intake.labels import canonical
+from neurofb.intake.labels import canonical, listed
 from neurofb.recording.files import require_new
 from neurofb.recording.profiles import save_profile
 from neurofb.session.calibrate import Features
@@ -46,6 +46,7 @@ def calibrate_decoder(
     for index, (info, samples) in enumerate(recordings):
         rows = {canonical(name): row for row, name in enumerate(info.ch_names)}
         picks = [rows[canonical(name)] for name in ch_names]
+        samples[[name in info.dead for name in info.ch_names]] = np.nan
         blocks.append(LabelledBlock(samples[picks], index >= len(easy)))
         if operator is not None:
             for warning in info.warnings:
@@ -66,13 +67,18 @@ def _read_whole(path: Path, overrides: Overrides | None) -> tuple[SourceInfo, np
 
 
 def _common_channels(infos: Sequence[SourceInfo]) -> tuple[str, ...]:
-    everywhere = set.intersection(*({canonical(name) for name in info.usable} for info in infos))
-    if not everywhere:
-        listing = "; ".join(f"'{info.name}' has {', '.join(info.usable)}" for info in infos)
+    """Dead ones keep their place, so that a stream without labels is matched by position."""
+    if not _shared(info.usable for info in infos):
+        listing = "; ".join(f"'{info.name}' has {listed(info.usable)}" for info in infos)
         raise InputError(
             f"The recordings share no usable channel ({listing}). Use files from one headset."
         )
-    return tuple(name for name in infos[0].usable if canonical(name) in everywhere)
+    everywhere = _shared(info.ch_names for info in infos)
+    return tuple(name for name in infos[0].ch_names if canonical(name) in everywhere)
+
+
+def _shared(montages: Iterable[Sequence[str]]) -> set[str]:
+    return set.intersection(*({canonical(name) for name in names} for names in montages))
 
 
 def _common_rate(infos: Sequence[SourceInfo]) -> float:

@@ -7,6 +7,9 @@ from calibration.decoder import Decoder
 from neurofb.errors import InputError
 from neurofb.intake.labels import canonical, is_scalp_site, listed
 
+# Without labels, an AUX input or a reference after the electrodes cannot be told from EEG.
+_UNLABELLED_EXTRAS = 2
+
 
 def match_channels(decoder: Decoder, ch_names: Sequence[str]) -> tuple[list[int], list[str]]:
     """Return the stream's row for each channel that the decoder uses, and any warning."""
@@ -17,8 +20,9 @@ def match_channels(decoder: Decoder, ch_names: Sequence[str]) -> tuple[list[int]
         unmatched = [name for name in decoder.ch_names if name not in rows]
         spare = [row for row in range(len(ch_names)) if row not in rows.values()]
         guesses = dict(zip(unmatched, spare, strict=False))
+        extras = _UNLABELLED_EXTRAS if all(map(_is_number, ch_names)) else 0
         # Two different places on the head are never the same electrode, whatever their columns.
-        if len(spare) != len(unmatched) or any(
+        if not 0 <= len(spare) - len(unmatched) <= extras or any(
             is_scalp_site(name) and is_scalp_site(ch_names[guesses[name]]) for name in lacking
         ):
             raise InputError(
@@ -37,7 +41,7 @@ def match_channels(decoder: Decoder, ch_names: Sequence[str]) -> tuple[list[int]
 def _by_name(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, int]:
     """Pair equal labels first, since two labels of one stream can share a canonical form."""
     keys = [{canonical(name) for name in names} for names in (wanted, offered)]
-    numbered = all(re.fullmatch(r"ch\d+", key) for key in keys[0] | keys[1])
+    numbered = all(map(_is_number, (*wanted, *offered)))
     # Columns counted from another start share numbers without being the same electrodes.
     if numbered and len(wanted) == len(offered) and keys[0] != keys[1]:
         return {}
@@ -48,3 +52,7 @@ def _by_name(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, int]:
             if name not in rows and key(name) in free:
                 rows[name] = free.pop(key(name))
     return rows
+
+
+def _is_number(label: str) -> bool:
+    return re.fullmatch(r"ch\d+", canonical(label)) is not None

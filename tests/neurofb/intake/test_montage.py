@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from neurofb.errors import InputError
+from neurofb.readers import read_recording
 from tests.support.declared import recorded
 from tests.support.headset import SITES, Reader, microvolts
 
@@ -36,6 +37,20 @@ def test_a_label_excludes_a_channel_that_is_typed_eeg(label, reason):
     info = recorded(np.vstack((SIGNAL, OTHER[0])), labels=(*SITES, label), types=["EEG"] * 5).info
     assert info.ch_names == SITES
     assert reason in info.excluded[label]
+
+
+@pytest.mark.parametrize("seconds", [2, 30])
+def test_a_real_ecg_without_a_label_is_told_by_its_beats(recordings, seconds):
+    edf = read_recording(recordings / "arousal/eegmat/Subject00_1.edf")
+    info = recorded(edf.read(0, 500 * seconds), 500, labels=(), unit="").info
+    assert list(info.excluded) == ["ch21"]
+    assert "heart" in info.excluded["ch21"]
+
+
+def test_spikes_that_reach_several_electrodes_are_no_heart():
+    spikes = np.convolve(INDEX % 200 == 100, np.hanning(12), "same")
+    info = recorded(OTHER + np.outer([600, 500, 0, 0, 0, 0, 0, 0], spikes), labels=()).info
+    assert len(info.usable) == 8
 
 
 def test_a_type_or_a_unit_excludes_a_channel():

@@ -4,6 +4,7 @@ import pytest
 from scipy.stats import mannwhitneyu
 
 from neurofb import load_profile, load_session
+from sim.subject import VirtualSubject
 
 DEAF_SUBJECT = """
 from sim.subject import VirtualSubject
@@ -64,6 +65,19 @@ def test_real_eeg_trained_on_one_half_and_replayed_on_the_other(command, recordi
         easy, hard = arousal
         aucs.append(mannwhitneyu(hard, easy).statistic / (len(easy) * len(hard)))
     assert np.mean(aucs) >= 0.9
+
+
+def test_a_channel_that_is_dead_in_one_recording_keeps_its_place(command, tmp_path):
+    person = VirtualSubject(1)
+    for difficulty, name in enumerate(("easy", "hard")):
+        volts = person.advance(30 * 256, 0.0, difficulty)
+        volts[2] *= difficulty
+        info = mne.create_info(person.ch_names, person.sfreq, "eeg")
+        mne.io.RawArray(volts, info, verbose="error").save(tmp_path / f"{name}_raw.fif")
+    files = ("--easy", tmp_path / "easy_raw.fif", "--hard", tmp_path / "hard_raw.fif")
+    assert command("calibrate", *files, "--out", tmp_path / "p.json").status == 0
+    decoder = load_profile(tmp_path / "p.json").decoder
+    assert (decoder.ch_names, decoder.unused) == (tuple(person.ch_names), (person.ch_names[2],))
 
 
 @pytest.mark.parametrize(

@@ -106,6 +106,16 @@ def test_unlabelled_channels_are_matched_by_position_with_a_warning(unlabelled):
     assert "by position" in trace.warnings[0]
 
 
+def test_a_stream_without_labels_may_end_in_an_auxiliary_input_but_is_no_larger_cap():
+    decoder, eeg = decoder_for(), fresh_eeg(3)
+    names = [f"ch{i + 1}" for i in range(32)]
+    trace = decode(decoder, np.vstack([eeg, eeg[:1] * 9]), ch_names=names[:17])
+    np.testing.assert_array_equal(trace.states, decode(decoder, eeg).states)
+    assert "by position" in trace.warnings[0]
+    with pytest.raises(InputError, match="lacks"):
+        StateEstimator(decoder, SFREQ, names)
+
+
 def test_columns_counted_from_another_start_are_not_shifted():
     decoder = decoder_for().model_copy(update={"ch_names": tuple(f"ch{i + 2}" for i in range(16))})
     eeg = fresh_eeg(3)
