@@ -8,7 +8,7 @@ import numpy as np
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _SCALED_BY_MNE = ("uV", "µV", "\x83\xcaV", "mV")
-_RECORD_ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
+_ANNOTATION = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\x00]*)")
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class EdfDetails:
     """The unit of each channel's values as MNE returns them."""
     record_onsets: np.ndarray | None
     """In seconds, for a discontinuous file (EDF+D)."""
+    notes: tuple[tuple[float, str], ...] = ()
+    """(onset, text) in such a file. MNE takes it for continuous, and drops the last of them."""
 
 
 def read_edf_details(path: Path) -> EdfDetails:
@@ -41,18 +43,40 @@ def read_edf_details(path: Path) -> EdfDetails:
     sizes = [int(count) * (3 if fixed[0] == 255 else 2) for count in field(216, 8)]
     first = 256 + len(header)
     n_records = (path.stat().st_size - first) // sum(sizes)
-    offsets = first + sum(sizes[: holds_text.index(True)]) + sum(sizes) * np.arange(n_records)
-    return EdfDetails(units, _record_onsets(path, offsets))
+    starts = first + np.cumsum([0, *sizes])
+    places = [(starts[signal], sizes[signal]) for signal in np.flatnonzero(holds_text)]
+    records = []
+    with path.open("rb") as file:
+        for record in range(n_records):
+            parts = []
+            for start, size in places:
+                file.seek(start + record * sum(sizes))
+                parts.append(file.read(size))
+            records.append(b"".join(parts))
+    return EdfDetails(units, _record_onsets(records), _notes(b"".join(records)))
 
 
-def _record_onsets(path: Path, offsets: np.ndarray) -> np.ndarray:
+def _record_onsets(records: list[bytes]) -> np.ndarray:
     """Each record's annotations open with the time at which the record starts."""
     onsets: list[float] = []
-    with path.open("rb") as file:
-        for offset in offsets:
-            file.seek(offset)
-            match = _RECORD_ONSET.match(file.read(32))
-            if match is None:
-                raise ValueError(f"record {len(onsets) + 1} does not say when it starts")
-            onsets.append(float(match[0]))
+    for record in records:
+        if (match := _ANNOTATION.match(record)) is None:
+            raise ValueError(f"record {len(onsets) + 1} does not say when it starts")
+        onsets.append(float(match[1]))
     return np.array(onsets)
+
+
+def _notes(annotations: bytes) -> tuple[tuple[float, str], ...]:
+    return tuple(
+        (float(onset), _decoded(text))
+        for onset, texts in _ANNOTATION.findall(annotations)
+        for text in texts.split(b"\x14")
+        if text
+    )
+
+
+def _decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")

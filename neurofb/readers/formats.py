@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from neurofb.errors import InputError
 from neurofb.sources.base import Overrides
 from neurofb.sources.declared import DeclaredRecording
 
@@ -21,6 +22,11 @@ def read_recording(
     """Open an EEG file of any known format, or raise InputError with the cause."""
     path = _header_file(Path(path))
     name = path.name.lower()
+    if name.endswith(".json"):
+        raise InputError(
+            f"{path} is JSON, as a profile is, and holds no EEG. Name a recording or a session's "
+            "folder."
+        )
     # Each reader is imported when needed: a table should not wait for MNE to load.
     if name.endswith(_XDF):
         from neurofb.readers.xdf import read_xdf

@@ -27,7 +27,7 @@ _WARNINGS_THAT_MATTER = {
     "Number of records from the header": _CUT_SHORT,
     "Invalid tag with only": _CUT_SHORT,
     "record length": "The header gives no record length, so the rate is a guess. Check it.",
-    "Scaling factor will not be defined": "The header gives some channels no digital range.",
+    "Scaling factor": "The header gives some channels no digital range.",
     "Physical range is not defined": "The header gives some channels no physical range.",
 }
 
@@ -43,7 +43,10 @@ def read_with_mne(path: Path) -> DeclaredRecording:
             raw = _load(raw, n_samples, path)
         edf = read_edf_details(path) if path.suffix.lower() in _EDF_FAMILY else None
         timestamps = _timestamps(raw, edf)
-        markers, holes = _annotations(raw, n_samples, path, timestamps)
+        markers, holes = _annotations(raw, n_samples)
+        if edf is not None and timestamps is not None:
+            onsets = np.array([onset for onset, _ in edf.notes])
+            markers = timed_markers(onsets, [text for _, text in edf.notes], timestamps)
         markers += _triggers(raw, n_samples, path)
         channels = _channels(raw, edf)
 
@@ -151,17 +154,11 @@ def _timestamps(raw: mne.io.BaseRaw, edf: EdfDetails | None) -> np.ndarray | Non
     if edf is None or edf.record_onsets is None:
         return None
     within_record = np.arange(raw.n_times // len(edf.record_onsets)) / raw.info["sfreq"]
-    return np.add.outer(edf.record_onsets - edf.record_onsets[0], within_record).ravel()
+    return np.add.outer(edf.record_onsets, within_record).ravel()
 
 
-def _annotations(
-    raw: mne.io.BaseRaw, n_samples: int, path: Path, timestamps: np.ndarray | None
-) -> tuple[list[Marker], list[tuple[int, int]]]:
+def _annotations(raw: mne.io.BaseRaw, n_samples: int) -> tuple[list[Marker], list[tuple[int, int]]]:
     """Return the markers, and the (start, stop) of each stretch that is not continuous signal."""
-    if timestamps is not None:
-        # MNE takes the records for contiguous, and drops the annotations that then seem too late.
-        notes = mne.read_annotations(path)
-        return timed_markers(notes.onset, list(map(str, notes.description)), timestamps), []
     markers, holes = [], []
     for note in raw.annotations:
         start = round((note["onset"] - raw.first_time) * raw.info["sfreq"])

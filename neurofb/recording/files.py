@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import time
 from pathlib import Path
 
 from neurofb.errors import InputError
@@ -45,9 +46,19 @@ def write_whole(path: Path, text: str) -> None:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace(new: Path, old: Path) -> None:
+    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    for pause in (0.05, 0.2, 1.0):
+        with contextlib.suppress(PermissionError):
+            new.replace(old)
+            return
+        time.sleep(pause)
+    new.replace(old)
 
 
 def require_new(path: Path, *, folder: bool) -> None:
@@ -63,6 +74,6 @@ def require_new(path: Path, *, folder: bool) -> None:
 
 
 def unused_name(path: Path) -> Path:
-    """Return `path`, or the first of `path-2`, `path-3`, ... that does not exist."""
-    numbered = (path.with_name(f"{path.name}-{number}") for number in itertools.count(2))
+    """Return `path`, or the first of `name-2.suffix`, `name-3.suffix`, ... that does not exist."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
     return next(name for name in itertools.chain([path], numbered) if not name.exists())

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from calibration.schema import Model
+from neurofb.intake.limits import MAX_SFREQ, MIN_SFREQ
 from neurofb.loop.settings import LoopSettings
 
 INFO_FILE = "session.json"
@@ -32,7 +33,7 @@ class SessionInfo(Model):
     participant: str | None = None
     source: str
     live: bool
-    sfreq: float = Field(gt=0)
+    sfreq: float = Field(ge=MIN_SFREQ, le=MAX_SFREQ)
     ch_names: tuple[str, ...] = Field(min_length=1)
     dead: dict[str, str] = Field(default_factory=dict)
     excluded: dict[str, str] = Field(default_factory=dict)

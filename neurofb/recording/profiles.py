@@ -5,12 +5,14 @@ from pathlib import Path
 from calibration.profile import Profile
 from neurofb.recording.documents import read_document, write_document
 from neurofb.recording.files import require_new
+from neurofb.recording.info import PROFILE_FILE
 
 
 def load_profile(path: str | Path) -> Profile:
-    """Read and check a profile."""
+    """Read and check a profile, or the one in a session folder."""
+    path = Path(path) / PROFILE_FILE if Path(path).is_dir() else Path(path)
     remedy = "Name a file written by: neurofb calibrate SOURCE --out PROFILE.json"
-    return read_document(Path(path), Profile, "profile", remedy)
+    return read_document(path, Profile, "profile", remedy)
 
 
 def save_profile(profile: Profile, path: str | Path) -> None:

@@ -35,7 +35,7 @@ class Session:
     @cached_property
     def steps(self) -> dict[str, np.ndarray]:
         """The columns of `steps.tsv`, by name."""
-        return tables.read_numbers(self.folder / STEPS_FILE, tables.STEP_COLUMNS)
+        return tables.read_steps(self.folder / STEPS_FILE)
 
     @cached_property
     def events(self) -> list[Event]:

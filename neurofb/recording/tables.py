@@ -50,11 +50,21 @@ def read_events(path: Path) -> list[Event]:
             _, sample, kind, text = row.split("\t")
             if kind not in get_args(EventKind):
                 raise ValueError(f"'{kind}' is no kind of event")
+            if not sample.isdecimal():
+                raise ValueError(f"'{sample}' is no sample number")
             text = json.loads('"' + text.removeprefix("'") + '"')
             events.append(Event(int(sample), cast(EventKind, kind), text))
     except ValueError as error:
         raise _damaged(path, error) from None
     return sorted(events, key=lambda event: event.sample)
+
+
+def read_steps(path: Path) -> dict[str, np.ndarray]:
+    steps = read_numbers(path, STEP_COLUMNS)
+    for name, values in steps.items():
+        if not np.isfinite(values).all():
+            raise _damaged(path, ValueError(f"a value of {name} is not finite"))
+    return steps
 
 
 def read_numbers(path: Path, columns: tuple[str, ...]) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """From what a user writes as SOURCE to an open source."""
 
+import os
 from pathlib import Path
 
 from neurofb.errors import InputError
@@ -36,6 +37,11 @@ def open_source(
             )
         return open_virtual(str(spec), calibrating=calibrating)
     path = Path(spec)
+    if not os.path.exists(path):  # noqa: PTH110 (this one never raises)
+        raise InputError(
+            f"There is no file or folder '{path}'. A SOURCE is lsl, lsl:NAME, sim, sim:SEED, or "
+            "the path of a recording or a session."
+        )
     if path.is_dir():
         session = load_session(path)
         if overrides == Overrides():

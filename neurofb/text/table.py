@@ -11,7 +11,7 @@ import numpy as np
 from neurofb.errors import InputError
 from neurofb.text.decoding import MEGABYTE, open_text
 from neurofb.text.layout import Layout, detect_layout, is_comment, split
-from neurofb.text.numbers import parse_number
+from neurofb.text.numbers import is_number, parse_number
 
 MAX_TABLE_BYTES = 2000 * MEGABYTE
 MAX_COLUMNS = 2000
@@ -44,7 +44,7 @@ class Table:
         """Return `columns`, shape (n_rows, len(columns)), or name a cell that is no number."""
         for column in columns:
             for row, text in self.texts.get(column, {}).items():
-                raise self.error(row, column, f"'{text[:40]}' is not a number")
+                raise self.error(row, column, _why_no_number(text))
         values = self.values[:, list(columns)]
         if not allow_blank and not np.isfinite(values).all():
             row, position = np.argwhere(~np.isfinite(values))[0]
@@ -91,6 +91,13 @@ def read_table(path: str | os.PathLike[str]) -> Table:
         widths=widths,
         warnings=tuple(warnings),
     )
+
+
+def _why_no_number(cell: str) -> str:
+    if not is_number(cell):
+        return f"'{cell[:40]}' is not a number"
+    own, others = ("comma", "points") if parse_number(cell, ".") is None else ("point", "commas")
+    return f"'{cell[:40]}' has a decimal {own}, but the rest of the table has decimal {others}"
 
 
 def _filled_lines(path: Path) -> Iterator[_Line]:

@@ -9,7 +9,8 @@ import numpy as np
 import psutil
 import pytest
 
-from neurofb.check import check, measure
+from neurofb import check_source
+from neurofb.check import measure
 from neurofb.check.equipment import check_equipment
 from neurofb.errors import InputError
 from neurofb.sources.base import Overrides
@@ -83,13 +84,13 @@ def test_a_mind_monitor_export_of_one_row_a_second_is_refused(recordings, tmp_pa
     ]
     (tmp_path / "muse.csv").write_text("\n".join([header, *rows]))
     with pytest.raises(InputError, match=r"(?i)recording interval"):
-        check(tmp_path / "muse.csv")
+        check_source(tmp_path / "muse.csv")
 
 
 def test_an_xdf_cut_short_gives_what_is_whole(recordings, tmp_path):
     whole = (recordings / "formats/xdf/muse_multistream.xdf").read_bytes()
     (tmp_path / "cut.xdf").write_bytes(whole[: len(whole) // 2])
-    result = check(tmp_path / "cut.xdf")
+    result = check_source(tmp_path / "cut.xdf")
     assert 6 < result.duration < 10
     assert result.channels == ("TP9", "AF7", "AF8", "TP10")
     assert any("cut" in warning for warning in result.warnings)

@@ -82,8 +82,9 @@ def test_an_edf_with_mixed_rates_does_not_depend_on_the_pieces_read(tmp_path):
     np.testing.assert_array_equal(recording.read(130, 270), everything(recording)[:, 130:270])
 
 
-def test_the_pause_in_a_discontinuous_edf_shows_in_the_time_stamps(tmp_path):
-    path = tmp_path / "a.edf"
+@pytest.mark.parametrize(("name", "text"), [("a.edf", "go"), ("A.EDF", "gö")])
+def test_the_pause_in_a_discontinuous_edf_shows_in_the_time_stamps(tmp_path, name, text):
+    path = tmp_path / name
     signal = edfio.EdfSignal(VOLTS[0, :300] * 1e6, 100)
     edfio.Edf([signal], annotations=[edfio.EdfAnnotation(2.5, None, "go")]).write(path)
     path.write_bytes(
@@ -91,10 +92,11 @@ def test_the_pause_in_a_discontinuous_edf_shows_in_the_time_stamps(tmp_path):
         .replace(b"EDF+C", b"EDF+D")
         .replace(b"+2\x14\x14", b"+7\x14\x14")
         .replace(b"+2.5\x14", b"+7.5\x14")
+        .replace(b"\x14go", b"\x14" + text.encode("latin-1"))
     )
     recording = read_recording(path)
     assert recording.timestamps[[199, 200]] == pytest.approx([1.99, 7])
-    assert recording.markers == ((250, "go"),)
+    assert recording.markers == ((250, text),)
 
 
 def test_a_missing_companion_file_is_named(tmp_path, recordings):

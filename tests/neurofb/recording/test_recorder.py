@@ -70,3 +70,30 @@ def test_a_session_from_a_newer_release_asks_for_an_upgrade(copy):
     (copy / "session.json").write_text(json.dumps(content))
     with pytest.raises(InputError, match=r"version 2.*Upgrade"):
         load_session(copy)
+
+
+@pytest.mark.parametrize("sfreq", [1e-9, 1e300])
+def test_a_session_at_an_absurd_rate_is_refused(copy, sfreq):
+    content = json.loads((copy / "session.json").read_text()) | {"sfreq": sfreq}
+    (copy / "session.json").write_text(json.dumps(content))
+    with pytest.raises(InputError, match="sfreq must"):
+        load_session(copy)
+
+
+@pytest.mark.parametrize(
+    ("part", "row", "cause"),
+    [
+        ("steps", ["nan"] * len(tables.STEP_COLUMNS), "time is not finite"),
+        ("events", ["0", "-5", "marker", "x"], "'-5' is no sample number"),
+    ],
+)
+def test_an_impossible_row_is_named(copy, part, row, cause):
+    with (copy / f"{part}.tsv").open("a") as file:
+        file.write("\t".join(row) + "\n")
+    with pytest.raises(InputError, match=cause):
+        getattr(load_session(copy), part)
+
+
+def test_a_session_folder_serves_as_a_profile(sim_session, tmp_path):
+    again = replay(sim_session.folder / "raw.vhdr", tmp_path, profile=sim_session.folder)
+    assert again.profile.model_dump_json() == sim_session.profile.model_dump_json()

@@ -68,7 +68,10 @@ def test_a_last_line_that_is_cut_or_a_sum_is_left_out_with_a_warning(read, last)
         ("a,b\n1,2\n\n3,1_0\n5,6\n", "line 4, column 'b': '1_0' is not a number"),
         ("a,b\n1,2\n#DIV/0!,4\n5,6\n", "line 3, column 'a': '#DIV/0!' is not a number"),
         ("a,b\n1,2\n3,\n5,6\n", "line 3, column 'b': the value is missing"),
-        ("a;b\n1,5;2,5\n1.234;0,5\n", "line 3, column 'a': '1.234' is not a number"),
+        (
+            "a;b\n1,5;2,5\n1.234;0,5\n",
+            "line 3, column 'a': '1.234' has a decimal point, but.*commas",
+        ),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3 has 3 cells"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "names 2 columns, but its rows have 4"),
         ("a\tb\n1,234\t2\n5,678\t3\n", "decimals or thousands"),
