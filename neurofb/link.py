@@ -103,5 +103,9 @@ class Helper(Link):
 def link_to_parent() -> Link:
     """Take over a helper's standard streams. A helper must leave when the link hangs up."""
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, a library that looks at stdin while it loads would wait behind the link's read.
+    nowhere = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nowhere, 0)
+    os.close(nowhere)
     os.dup2(2, 1)
     return Link(incoming, outgoing)

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import os
+import sys
 import threading
 import time
 from typing import Any
@@ -54,8 +55,9 @@ class Player:
         sounddevice, most = load_sounddevice(), device["max_output_channels"]
         # Two channels are enough, but some drivers open with their own number only.
         for channels in sorted({min(2, most), most}):
+            stream = None
             try:
-                self._stream = sounddevice.OutputStream(
+                self._stream = stream = sounddevice.OutputStream(
                     device=device["index"],
                     samplerate=self._rate,
                     channels=channels,
@@ -70,6 +72,9 @@ class Player:
                 return
             except sounddevice.PortAudioError as error:
                 failure = error
+                if stream is not None:
+                    stream.close()  # or the next try finds the device busy
+                    self.finished.clear()
         raise self._unusable(f"does not open ({failure})")
 
     def _fill(self, out: np.ndarray, n_frames: int, clock: Any, status: Any) -> None:
@@ -117,8 +122,9 @@ def _serve(link: Link, player: Player) -> None:
 def main() -> None:
     # A late block is a click. Most users may not raise a priority, and then do without. On Linux
     # it passes only to threads that start later, so this comes first.
-    with contextlib.suppress(AttributeError, OSError):
-        os.nice(-10)
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.nice(-10)
     link = become_helper(grace=1 / FALL + 0.1)
     for wanted in link.receive(60.0):
         try:

@@ -1,8 +1,5 @@
 """The marker strings that the loop understands."""
 
-TRIAL_START = "trial/start"
-TRIAL_END = "trial/end"
-
 
 def announced_difficulty(marker: str) -> float | None:
     """Read `difficulty/0.75`. Any other marker, or a value outside 0 to 1, gives None."""
@@ -10,7 +7,7 @@ def announced_difficulty(marker: str) -> float | None:
     if name != "difficulty":
         return None
     try:
-        difficulty = float(value)
+        difficulty = float(value.replace(",", "."))  # as a task writes it in many locales
     except ValueError:
         return None
     return difficulty if 0 <= difficulty <= 1 else None

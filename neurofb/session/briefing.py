@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.profile import Profile
+from neurofb.loop.loop import SOUND_EVENT
 from neurofb.loop.step import Step
 from neurofb.recording.info import SessionInfo
 from neurofb.session.messages import Frame, Notice, Opened, Progress
@@ -56,10 +57,11 @@ class Briefing:
         self, chunk: Chunk, steps: Sequence[Step], link_up: bool, latency: float | None
     ) -> None:
         for event in chunk.events:
+            text = event.text.removeprefix(SOUND_EVENT)
             if event.kind == "fault":
-                self._operators.tell(Notice("fault" if self._live else "warning", event.text))
+                self._operators.tell(Notice("fault" if self._live else "warning", text))
             elif event.kind == "recovery":
-                self._operators.tell(Notice("info", event.text))
+                self._operators.tell(Notice("info", text))
         if not self._live:
             return
         self._eeg.append(chunk.samples[self._rows])

@@ -58,14 +58,20 @@ def calibrate(
         session = kept
     else:
         folder = unused_name(out.with_name(f"{out.stem}.calibration"))
+        refit = f"To fit what is there, run: neurofb calibrate {folder} --out {out}"
         with open_rig(
             source, setup or Setup(), loudness_db=loudness_db, operator=operator, calibrating=True
         ) as rig:
-            session = _record_plan(rig, make_plan(seed), folder, participant)
+            try:
+                session = _record_plan(rig, make_plan(seed), folder, participant)
+            except FaultError as error:
+                if is_session(folder):
+                    raise FaultError(f"{error} {refit}") from error
+                raise
         if session.info.outcome == "stopped":
             raise FaultError(
                 f"The calibration was stopped after {session.duration:.0f} s. Its recording is "
-                f"kept; to fit what is there, run: neurofb calibrate {folder} --out {out}"
+                f"kept. {refit}"
             )
     if operator is not None:
         operator.tell(Progress("Fitting the profile", "the participant may rest.", 0.0, None))

@@ -95,6 +95,13 @@ def record_feedback(
             f"The gains were measured at a loudness of {profile.loudness_db:g} dB, and this "
             f"session plays at {rig.loudness_db:g} dB. Calibrate again to keep the certificate."
         )
+    lowest, _ = profile.verdict.reachable or (0.0, 100.0)
+    # In a blinded trial the warning would give the condition away.
+    if settings.condition == "control" and settings.target < lowest and not blind:
+        rig.operators.warn(
+            f"The target of {settings.target:g}% is below the {lowest:.0f}% that full volume "
+            "reaches in the hard task, so the sound may stay at its loudest. Raise --target."
+        )
     return record(
         rig,
         build_loop(profile, settings, rig.source.info),

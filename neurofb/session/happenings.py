@@ -4,10 +4,10 @@ import time
 from collections import deque
 
 from neurofb.loop.loop import SOUND_EVENT, Loop
-from neurofb.loop.markers import TRIAL_END, TRIAL_START
 from neurofb.session.rig import Rig
 from neurofb.session.script import Phase, Script
 from neurofb.sources.base import Event, EventKind
+from sim.course import TRIAL_END, TRIAL_START
 
 # A live source answers within 50 ms, so a turn this long is the loop's own delay.
 _BEHIND_SECONDS = 0.5
@@ -19,7 +19,7 @@ class Happenings:
     def __init__(self, rig: Rig, script: Script, loop: Loop) -> None:
         self.phase = Phase(0.0, script.title)
         self.sound_fault: str | None = None
-        """The first failure of the sound device, if there was one."""
+        """Why the sound device does not play now."""
         self._rig = rig
         self._script = script
         self._loop = loop
@@ -28,7 +28,6 @@ class Happenings:
         self._take_off: float | None = None
         self._flying = False
         self._muted = False
-        self._sound_down = False
         self._unusable = False
         self._last_turn = time.perf_counter()
 
@@ -78,12 +77,11 @@ class Happenings:
 
     def _watch_sound(self) -> None:
         fault = None if self._rig.speaker is None else self._rig.speaker.fault
-        if fault and not self._sound_down:
-            self.sound_fault = self.sound_fault or fault
+        if fault and not self.sound_fault:
             self.add("fault", f"{SOUND_EVENT}{fault} Recording goes on at volume 0.")
-        elif self._sound_down and not fault:
-            self.add("recovery", f"{SOUND_EVENT}The device plays again.")
-        self._sound_down = bool(fault)
+        elif self.sound_fault and not fault:
+            self.add("recovery", f"{SOUND_EVENT}The sound device plays again.")
+        self.sound_fault = fault
 
     def _watch_loop(self) -> None:
         now = time.perf_counter()

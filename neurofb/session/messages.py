@@ -59,7 +59,14 @@ class Notice:
     text: str
 
 
-Message = Opened | Frame | Progress | Notice
+@dataclass(frozen=True)
+class Muted:
+    """The mute has changed, by whichever window."""
+
+    muted: bool
+
+
+Message = Opened | Frame | Progress | Notice | Muted
 Command = Literal["mute", "unmute", "stop"]
 
 

@@ -3,10 +3,10 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from neurofb.link import Helper
-from neurofb.session.messages import Command, Message, Notice, Operator
+from neurofb.session.messages import Command, Message, Muted, Notice, Operator
 
 # Some ten seconds of messages: more than a window needs to start on a slow computer.
 _FROZEN_BACKLOG = 200
@@ -18,10 +18,10 @@ _STOP_SIGNALS = [
 
 
 class Operators:
-    """The caller's operator, the live window if one is open, and Ctrl-C."""
+    """The caller's operator, the task's and the live window if they are open, and Ctrl-C."""
 
-    def __init__(self, caller: Operator | None, window: Helper | None) -> None:
-        self._caller = caller
+    def __init__(self, others: Sequence[Operator], window: Helper | None) -> None:
+        self._others = others
         self._window = window
         self._warned: set[str] = set()
         self._frozen = False
@@ -30,8 +30,8 @@ class Operators:
         self.muted = False
 
     def tell(self, message: Message) -> None:
-        if self._caller is not None:
-            self._caller.tell(message)
+        for operator in self._others:
+            operator.tell(message)
         if self._window is not None:
             self._window.send(message)
 
@@ -44,16 +44,14 @@ class Operators:
     def listen(self) -> str | None:
         """Update `stopped` and `muted`. Return, once, what happened if the window has failed."""
         commands: list[Command] = ["stop"] if self._interrupted else []
-        if self._caller is not None:
-            commands += self._caller.commands()
+        for operator in self._others:
+            commands += operator.commands()
+        # Before reading, so that a window that says stop and leaves has not crashed.
         crashed = self._window is not None and self._window.hung_up.is_set()
         if self._window is not None:
             commands += self._window.receive()
         for command in commands:
-            if command == "stop":
-                self.stopped = True
-            else:
-                self.muted = command == "mute"
+            self._obey(command)
         if crashed and not self.stopped:
             self._window = None
             return "The live window has crashed. The session goes on; Ctrl-C stops it."
@@ -81,6 +79,13 @@ class Operators:
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
+
+    def _obey(self, command: Command) -> None:
+        if command == "stop":
+            self.stopped = True
+        elif self.muted != (command == "mute"):
+            self.muted = not self.muted
+            self.tell(Muted(self.muted))
 
     def _interrupt(self, number: int, _: object) -> None:
         if self._interrupted and number == signal.SIGINT:

@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 from calibration.profile import Profile
 from neurofb.errors import FaultError
 from neurofb.loop.loop import Loop, affects_steps
-from neurofb.loop.markers import TRIAL_END
 from neurofb.loop.step import Step
 from neurofb.recording.info import Kind, Outcome, SessionInfo
 from neurofb.recording.recorder import Recorder
@@ -24,6 +23,7 @@ from neurofb.session.happenings import Happenings
 from neurofb.session.rig import Rig
 from neurofb.session.script import Script
 from neurofb.sources.base import Chunk
+from sim.course import TRIAL_END
 
 _AN_HOUR = 3600
 
@@ -103,7 +103,7 @@ class _Recording:
 
     def _turn_until_end(self) -> Outcome:
         duration = self._script.duration
-        last = None if duration is None else round(duration * self._sfreq)
+        last = None if duration is None else round((duration + self._script.grace) * self._sfreq)
         while last is None or self._loop.n_samples < last:
             self.happenings.gather(self.now)
             if self._rig.operators.stopped:

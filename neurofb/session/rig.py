@@ -127,17 +127,20 @@ def open_rig(
     with contextlib.ExitStack() as stack:
         speaker = window = outlets = None
         task: Task = Schedule()
+        others = [] if operator is None else [operator]
         if live and setup.audio:
             speaker = stack.enter_context(_open_speaker(setup.device, loudness_db))
         no_display = display_problem() if live and (setup.window or setup.task) else None
+        if live and setup.window and not no_display:
+            window = Helper("neurofb.console.monitor")
+            stack.callback(window.close)
+        # After the live window, so that the participant has the keyboard.
         if live and setup.task:
             if no_display:
                 raise InputError(f"The task needs a window. {no_display} Or use your own task.")
             task = WindowTask(fullscreen=setup.fullscreen, pilot=true_arousal)
             stack.callback(task.close)
-        if live and setup.window and not no_display:
-            window = Helper("neurofb.console.monitor")
-            stack.callback(window.close)
+            others.append(task)
         if live:
             outlets = stack.enter_context(contextlib.closing(Outlets()))
         # Last, so that little EEG piles up before the loop begins.
@@ -148,7 +151,7 @@ def open_rig(
             if setup.task:
                 task = PilotedTask(true_arousal, seed=0)
 
-        operators = Operators(operator, window)
+        operators = Operators(others, window)
         if no_display:
             operators.warn(f"Going on without a window. {no_display}")
         for warning in opened.info.warnings:

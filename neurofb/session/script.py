@@ -21,6 +21,8 @@ class Script:
     title: str
     duration: float | None = None
     """Seconds; None goes on until the source ends or the operator stops."""
+    grace: float = 0.0
+    """Seconds beyond `duration` in which the task's `trial/end` may still come."""
     stages: Sequence[Stage] = ()
     """What the task flies. With none, difficulty comes from an outside task's markers or not."""
     lead_in: float = 0.0

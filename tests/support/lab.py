@@ -15,6 +15,14 @@ from neurofb.recording.session import load_session
 from tests.support.processes import helper_of, wait_until_gone
 from tests.support.waiting import wait_until
 
+# Under nohup, or as a background job, the tests' children would inherit these signals as ignored.
+_AS_FROM_A_TERMINAL = """
+import runpy, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+runpy.run_module("neurofb", run_name="__main__")
+"""
+
 
 class Command:
     """Runs in a process group of its own, like a command in a terminal."""
@@ -23,7 +31,7 @@ class Command:
         self._log = log
         with log.open("w") as file:
             self._popen = subprocess.Popen(
-                [sys.executable, "-m", "neurofb", *map(str, arguments)],
+                [sys.executable, "-c", _AS_FROM_A_TERMINAL, *map(str, arguments)],
                 stdout=file,
                 stderr=file,
                 start_new_session=True,

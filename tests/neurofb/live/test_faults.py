@@ -84,7 +84,7 @@ def test_recording_goes_on_at_volume_zero_when_the_device_is_gone(sink, sounding
     assert any("is gone" in text for text in events_of(session, "fault"))
 
 
-def test_a_frozen_device_may_come_back_and_cannot_hold_up_the_end(sink, sounding):
+def test_a_frozen_device_may_come_back(sink, sounding):
     loop = sounding("--headless")
     sink.freeze()
     loop.wait_for_text("is frozen")
@@ -93,9 +93,19 @@ def test_a_frozen_device_may_come_back_and_cannot_hold_up_the_end(sink, sounding
     loop.wait_for_text("plays again")
     loop.wait_for_volume()
     loop.wait_for(sink.is_sounding)
+    assert loop.press_ctrl_c() == 0
+    assert whole_session(loop.folder).info.outcome == "stopped"
+
+
+def test_a_frozen_device_cannot_hold_up_the_end(sink, headset, started, tmp_path):
+    profile, folder = tmp_path / "p.json", tmp_path / "p.calibration"
+    calibration = started(Recording(folder, "calibrate", "lsl", "--headless", "--out", profile))
+    calibration.go_on(0.1)
     sink.freeze()
-    assert loop.press_ctrl_c() == 1
-    whole_session(loop.folder)
+    calibration.wait_for_text("FAULT: The sound device")
+    assert calibration.press_ctrl_c() == 1
+    assert f"neurofb calibrate {folder}" in calibration.output
+    assert load_session(folder).info.outcome == "fault"
 
 
 def test_the_session_outlives_a_crashed_window(sink, sounding):

@@ -105,7 +105,9 @@ def test_any_input_leaves_the_volume_bounded_and_smooth(
 def test_a_lost_signal_is_silent_within_a_second_and_resumes(sim_session, condition):
     samples = sim_session.read_eeg().copy()
     samples[:, 8 * SFREQ : 12 * SFREQ] = np.nan
-    delivered = volumes(run_loop(sim_session, samples, [HARD], condition=condition))
+    # Half of the sham is real feedback, which this target keeps on whatever the surrogate does.
+    sounding = {"target": 0, "sham_mix": 0.5}
+    delivered = volumes(run_loop(sim_session, samples, [HARD], condition=condition, **sounding))
     assert delivered[8 * 16 - 1] > 0
     assert not delivered[9 * 16 - 6 : 12 * 16].any()
     assert delivered[-1] > 0.1
@@ -160,6 +162,7 @@ def test_difficulty_is_fed_forward_only_when_announced_and_wanted(sim_session):
     [
         ("difficulty/0.75", 0.75),
         (" Difficulty/0 ", 0.0),
+        ("difficulty/0,25", 0.25),
         ("difficulty/2", None),
         ("difficulty/nan", None),
         ("difficulty/hard", None),

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from neurofb import calibrate, replay, run
-from neurofb.session.messages import Opened
+from neurofb import InputError, calibrate, replay, run
+from neurofb.session.messages import Muted, Notice, Opened
 from neurofb.session.summary import true_error
 
 
@@ -23,9 +23,9 @@ class ScriptedOperator:
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_control_holds_true_arousal_better_than_silence(seed, tmp_path):
+def test_control_holds_true_arousal_better_than_silence(seed, sim_profile, tmp_path):
     source = f"sim:{seed}"
-    profile = calibrate(source, tmp_path / "p.json")
+    profile = sim_profile if seed == 3 else calibrate(source, tmp_path / "p.json")
     control = run(source, profile, tmp_path / "control", duration=270)
     silence = run(source, profile, tmp_path / "silence", duration=270, condition="silence")
     assert control.info.settings.condition == "control"
@@ -53,7 +53,8 @@ def test_mute_and_stop_are_obeyed_and_replay_exactly(sim_profile, tmp_path, cond
     volume = session.steps["volume"]
     assert (session.info.outcome, len(volume)) == ("stopped", 300)
     assert volume[98] > 0 and not volume[108:149].any() and volume[-1] > 0
-    assert isinstance(operator.heard[0], Opened)
+    assert isinstance(next(m for m in operator.heard if not isinstance(m, Notice)), Opened)
+    assert [message.muted for message in operator.heard if isinstance(message, Muted)] == [1, 0]
 
     again = replay(session.folder, tmp_path / "again")
     for name in ("steps.tsv", "events.tsv", "raw.eeg"):
@@ -64,3 +65,17 @@ def test_a_replay_can_try_another_condition(sim_session, tmp_path):
     again = replay(sim_session.folder, tmp_path, condition="silence")
     np.testing.assert_array_equal(again.steps["arousal"], sim_session.steps["arousal"])
     assert sim_session.steps["volume"].any() and not again.steps["volume"].any()
+
+
+@pytest.mark.parametrize(("target", "warned"), [(0.5, True), (60, False)])
+def test_a_target_out_of_reach_is_warned_of(sim_profile, tmp_path, target, warned):
+    operator = ScriptedOperator({})
+    run("sim:3", sim_profile, tmp_path, target=target, duration=1, operator=operator)
+    notices = [message.text for message in operator.heard if isinstance(message, Notice)]
+    assert any("Raise --target" in text for text in notices) == warned
+
+
+def test_a_mistaken_source_is_explained(sim_profile, tmp_path):
+    for source, cause in [("sim3", "A SOURCE is lsl"), (sim_profile, "as a profile is")]:
+        with pytest.raises(InputError, match=cause):
+            run(source, sim_profile, tmp_path)
