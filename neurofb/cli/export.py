@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from neurofb.export import export_bids
+    from neurofb import export_bids
 
     paths = export_bids(
         args.folders, args.out, subject=args.subject, session=args.session, line_freq=args.line_freq

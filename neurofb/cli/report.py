@@ -19,6 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from neurofb.report import write_report
+    from neurofb import write_report
 
     print(f"Wrote {write_report(args.folders, args.out)}")

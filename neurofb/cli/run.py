@@ -27,7 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("easy", "hard"),
         help="the course to fly (default: hard for sim and --task; else the task's markers rule)",
     )
-    parser.add_argument("--task", action="store_true", help="fly the built-in task")
+    parser.add_argument(
+        "--task",
+        action="store_true",
+        help="fly the built-in task (on sim, the simulated pilot does, without a window)",
+    )
     parser.add_argument(
         "--no-feedforward", action="store_true", help="do not use the task's difficulty"
     )

@@ -54,9 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from neurofb import run_study
     from neurofb.session.terminal import Terminal
     from neurofb.sources.opening import is_live, is_virtual
-    from neurofb.study import run_study
 
     if is_live(args.file) or is_virtual(args.file):
         raise InputError(f"The study file comes first: neurofb study {args.source} {args.file} ...")

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from neurofb.study import unblind
+    from neurofb import unblind
 
     study = unblind(args.folder, early=args.early)
     print("trial  condition     course  session")

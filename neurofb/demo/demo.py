@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from calibration.profile import Profile
+from neurofb import write_report
 from neurofb.audio.heartbeat import write_wav
 from neurofb.audio.speaker import Speaker
 from neurofb.demo.comparison import save_plot, table_lines
@@ -16,7 +17,6 @@ from neurofb.loop.settings import choose_settings
 from neurofb.lsl.config import use_private_loopback
 from neurofb.recording.files import require_new
 from neurofb.recording.session import Session
-from neurofb.report import write_report
 from neurofb.session.calibrate import calibrate
 from neurofb.session.feedback import check_duration, record_feedback
 from neurofb.session.messages import Notice, Operator
