@@ -1,1 +1,0 @@
-from .bids import export_bids as export_bids
