@@ -81,6 +81,7 @@ class ReportPage(Page):
         assert confirm is not None
         confirm.setText("Unblind")
         if study.pending:
+            early.setParent(box)  # PyQt would otherwise free it while the box still has it.
             box.setCheckBox(early)
             confirm.setEnabled(False)
             early.toggled.connect(confirm.setEnabled)
