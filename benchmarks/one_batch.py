@@ -47,6 +47,7 @@ class Experiment:
     largest_inputs: float | tuple[float, ...] = 3
     noise: Noise = uniform
     trajectory: bool = False
+    near_rest: bool = False
     network: Network = rodent.NETWORK
 
     def sample(self, rng: np.random.Generator) -> Data:
@@ -54,6 +55,10 @@ class Experiment:
         x = rng.uniform(0, network.x_max, (_N_SAMPLES, network.n))
         u = rng.uniform(0, self.largest_inputs, (_N_SAMPLES, network.m))
         omega = self.noise(rng, x.shape)
+        if self.near_rest:
+            r = rodent.REFERENCE
+            holding = np.linalg.pinv(network.B) @ ((1 - network.alpha) * r - network.W @ r - _MEAN)
+            x, u = r + rng.uniform(-1, 1, x.shape), holding + u - u.mean(axis=0)
         if self.trajectory:
             for t in range(_N_SAMPLES - 1):
                 x[t + 1] = network.step(x[t], u[t], omega[t])
@@ -86,6 +91,7 @@ EXPERIMENTS = {
     "u to 3, Gaussian": Experiment(noise=gaussian),
     "u to 1": Experiment(1),
     "u to 3, one trajectory": Experiment(trajectory=True),
+    "u 3 wide, about the rest at r": Experiment(near_rest=True),
 }
 
 

@@ -8,6 +8,8 @@ from controllers.fit import Fit
 # Rounding is measured from what may be very few spare samples, so it is given a wide berth.
 _BERTH_FOR_ROUNDING = 5
 _MACHINE_ZERO = 1e-9
+# The standard deviation of an input's effect, as a share of s, below which it has room to grow.
+_WEAK_EFFECT = 0.1
 
 
 class Steering:
@@ -47,6 +49,12 @@ class Steering:
         directions = self._directions[:, :rank]
         effect = self._B @ directions
         return directions @ np.linalg.inv(effect if rank == len(effect) else np.linalg.qr(effect).R)
+
+
+def weak_inputs(data: Data, fit: Fit) -> list[str]:
+    """Name the inputs that move no drive much over the range that was tried."""
+    effect = np.abs(fit.network.B).max(axis=0) * data.u.std(axis=0)
+    return [f"u{index + 1}" for index in np.flatnonzero(effect < _WEAK_EFFECT * data.s)]
 
 
 def _input_spread(data: Data, *, intercept: bool) -> np.ndarray:

@@ -14,7 +14,7 @@ from controllers.laws import Controller, Law
 from controllers.modes import Conditions
 from controllers.request import LEAST_CONFIDENCE, Request, checked_outputs, checked_reference
 from controllers.robustness import try_on_resamples
-from controllers.steering import Steering
+from controllers.steering import Steering, weak_inputs
 from controllers.verification import verify
 
 _RHOS = (0.0, 0.5, 0.75, 1.0)
@@ -75,7 +75,7 @@ def synthesize(
         raise DesignError(
             "The data leave the network too uncertain. The gains bring the fitted network to its "
             f"reference, but only {share:.1%} of its bootstrap fits, and {confidence:.1%} are "
-            f"needed. Record more samples, with larger inputs where they act weakly.{other_law}"
+            f"needed. {_more_samples(data, fit)}.{other_law}"
         )
     return Design(controller, certificate, fit.exact, share, offset)
 
@@ -90,12 +90,17 @@ def _steering_matrix(request: Request, data: Data, fit: Fit) -> np.ndarray:
     support = steering.support(needed)
     finding = (
         f"only rank {rank} stands out from the noise. The data support rank {needed} with a "
-        f"confidence of {support:g}, and {request.confidence:g} is asked for. More samples, with "
-        "larger inputs where they act weakly, may show more"
+        f"confidence of {support:g}, and {request.confidence:g} is asked for. "
+        + _more_samples(data, fit)
     )
     if support >= LEAST_CONFIDENCE:
         finding += f". If you know that B has rank {needed}, you can ask for less confidence"
     raise _rank_error(request, rank, finding)
+
+
+def _more_samples(data: Data, fit: Fit) -> str:
+    weak = ", ".join(weak_inputs(data, fit))
+    return "Record more samples" + (f", with wider ranges of the weak {weak}" if weak else "")
 
 
 def _rank_error(request: Request, rank: int, finding: str) -> DesignError:

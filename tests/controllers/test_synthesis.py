@@ -134,13 +134,13 @@ def test_inputs_with_the_same_effect_count_once(pattern, disturbance):
         synthesize(rounded(data, pattern))
 
 
-def test_a_refusal_names_the_confidence_at_which_the_rank_would_do():
+def test_a_refusal_names_the_weak_inputs_and_the_confidence_reached():
     data = sample(rodent.NETWORK, np.random.default_rng(1), 1000, inputs=(0, 3), disturbance=0.2)
     with pytest.raises(DesignError, match="ask for less confidence") as refusal:
         synthesize(data)
     support = float(re.search(r"confidence of ([\d.]+),", str(refusal.value))[1])
     assert synthesize(data, confidence=support).bootstrap_share >= support
-    with pytest.raises(DesignError, match="only rank 3"):
+    with pytest.raises(DesignError, match=r"only rank 3 .* ranges of the weak u2, u4, u5\."):
         synthesize(data, confidence=support + 0.001)
 
 
