@@ -1,3 +1,2 @@
-from .quality import ChannelQuality as ChannelQuality
 from .result import CheckResult as CheckResult
 from .result import measure as measure

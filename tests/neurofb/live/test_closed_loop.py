@@ -32,18 +32,20 @@ def test_the_captured_loudness_follows_the_logged_volume(sink, simulate, run):
     assert loop.press_ctrl_c() == 0
 
     steps = whole_session(loop.folder).steps
-    volumes, levels = [], []
+    volumes, errors = [], []
     for second in start + np.arange(9):
         sound = np.abs(sink.heard(second, second + 1)[:, 0])
-        beat = second + sound.argmax() / sink.rate
-        volumes.append(np.interp(beat - offset - 0.05, steps["time"], steps["volume"]))
-        levels.append(20 * np.log10(sound.max() + 1e-12))
-    volumes, levels = np.array(volumes), np.array(levels)
-    audible = volumes > 0.06
-    error = levels[audible] - (-10 - RANGE_DB * (1 - volumes[audible]))
-    assert np.ptp(volumes[audible]) > 0.3
+        beat = second + sound.argmax() / sink.rate - offset
+        # The level moves by up to 60 dB a second, and the delay to the capture varies with load.
+        logged = np.interp(beat + np.linspace(-0.25, 0.05, 16), steps["time"], steps["volume"])
+        heard = 1 + (20 * np.log10(sound.max() + 1e-12) + 10) / RANGE_DB
+        volumes.append(logged.max())
+        errors.append(RANGE_DB * (heard - np.clip(heard, logged.min(), logged.max())))
+    volumes, errors = np.array(volumes), np.array(errors)
+    assert np.ptp(volumes) > 0.3
+    assert errors.max() < 0.5, (volumes, errors)
     # A second in which the volume swings may peak on the dub, which is softer.
-    assert np.quantile(np.abs(error), 0.7) < 1.0, (volumes, error)
+    assert np.quantile(np.abs(errors[volumes > 0.06]), 0.7) < 1.0, (volumes, errors)
 
 
 def test_replay_is_exact_with_gaps_artifacts_markers_and_a_reconnect(run):

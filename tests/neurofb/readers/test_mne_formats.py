@@ -101,5 +101,6 @@ def test_the_pause_in_a_discontinuous_edf_shows_in_the_time_stamps(tmp_path, nam
 
 def test_a_missing_companion_file_is_named(tmp_path, recordings):
     header = shutil.copy(recordings / "formats/brainvision/asalab_export_bv.vhdr", tmp_path)
+    shutil.copy(recordings / "formats/brainvision/asalab_export_bv.vmrk", tmp_path)
     with pytest.raises(InputError, match=r"not there.*asalab_export_bv\.eeg"):
         read_recording(header)
