@@ -4,6 +4,7 @@ import argparse
 import json
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -31,12 +32,13 @@ def main() -> None:
     if not (args.recordings / "arousal" / "eegmat").is_dir():
         parser.error(f"'{args.recordings}' must hold PhysioNet's eegmat in arousal/eegmat.")
 
-    kinds = [(responsive, (group,), args.subjects) for group in GROUPS]
-    kinds += [(deaf, (), args.deaf), (recorded, (), args.recorded)]
+    kinds = [(partial(responsive, args.recordings, group), args.subjects) for group in GROUPS]
+    kinds.append((partial(deaf, args.recordings), args.deaf))
+    kinds.append((partial(recorded, args.recordings), args.recorded))
     with ProcessPoolExecutor(args.jobs, initializer=threadpool_limits, initargs=(1,)) as pool:
         futures = [
-            pool.submit(work, args.recordings, *group, args.first_seed + _SEEDS_PER_GROUP * k + n)
-            for k, (work, group, count) in enumerate(kinds)
+            pool.submit(work, args.first_seed + _SEEDS_PER_GROUP * k + n)
+            for k, (work, count) in enumerate(kinds)
             for n in range(count)
         ]
         outcomes = [future.result() for future in tqdm(futures, unit="subject", disable=None)]

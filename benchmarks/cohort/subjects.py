@@ -13,7 +13,7 @@ from calibration.profile import Profile
 from controllers.regulation.model import STATE_LAG, Noise, follow
 from controllers.regulation.regulator import Regulator
 from controllers.regulation.synthesis import design_gains
-from neurofb.loop.laws import make_law
+from neurofb.loop.laws import Condition, make_law
 from sim.course import COURSE_SECONDS
 from sim.families import FAMILIES
 from sim.subject import VirtualSubject
@@ -43,7 +43,9 @@ def responsive(recordings: Path, group: str, seed: int) -> Outcome:
     profile, seconds = calibrate(person(), seed)
     runs = _runs_without_eeg(_person(None, group, seed), profile, seed)
 
-    def fly(profile: Profile, condition: str, *, markers: bool = True, **options: object) -> Run:
+    def fly(
+        profile: Profile, condition: Condition, *, markers: bool = True, **options: object
+    ) -> Run:
         subject = person(session=1, **options)
         return run_on_eeg(subject, profile, make_law(profile, condition), markers=markers)
 

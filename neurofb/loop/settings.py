@@ -1,19 +1,16 @@
 """All that decides the steps besides the profile, the samples and the events."""
 
-from typing import Literal
-
 from pydantic import Field
 
 from calibration.profile import Profile
 from calibration.schema import Model
-from neurofb.errors import InputError
-from neurofb.loop.laws import make_law
+from neurofb.loop.laws import Condition, make_law
 from neurofb.loop.loop import Loop
+from neurofb.loop.step import Law
 from neurofb.sources.base import SourceInfo
 from neurofb.spectral.estimator import StateEstimator
 from neurofb.validation import validated
 
-Condition = Literal["control", "proportional", "sham", "silence"]
 DEFAULT_TARGET = 50.0
 
 
@@ -34,24 +31,27 @@ def choose_settings(profile: Profile, **choices: object) -> LoopSettings:
     }
     given = {name: value for name, value in choices.items() if value is not None}
     settings = validated(LoopSettings, defaults | given, "A setting is wrong")
-    if settings.condition == "control" and profile.gains is None:
-        raise InputError(
-            "The condition 'control' needs gains, and this profile has none. Choose proportional, "
-            "sham or silence, or calibrate with the sound: neurofb calibrate SOURCE."
-        )
+    # A profile that cannot serve the condition is refused now, before any device opens.
+    _law(profile, settings)
     return settings
 
 
 def build_loop(profile: Profile, settings: LoopSettings, source: SourceInfo) -> Loop:
-    law = make_law(
+    return Loop(
+        StateEstimator(profile.decoder, source.sfreq, source.ch_names),
+        _law(profile, settings),
+        source.sfreq,
+        ceiling=settings.ceiling,
+        feedforward=settings.feedforward,
+    )
+
+
+def _law(profile: Profile, settings: LoopSettings) -> Law:
+    return make_law(
         profile,
         settings.condition,
         target=settings.target,
         ceiling=settings.ceiling,
         seed=settings.seed,
         sham_mix=settings.sham_mix,
-    )
-    estimator = StateEstimator(profile.decoder, source.sfreq, source.ch_names)
-    return Loop(
-        estimator, law, source.sfreq, ceiling=settings.ceiling, feedforward=settings.feedforward
     )

@@ -1,19 +1,20 @@
 """Which law each condition runs."""
 
+from typing import Literal
+
 from calibration.profile import Profile
-from controllers.regulation.model import check_range
 from controllers.regulation.regulator import Regulator
 from neurofb.errors import InputError
 from neurofb.loop.laws.rules import ControlLaw, ProportionalLaw, SilentLaw
 from neurofb.loop.laws.sham import ShamLaw
 from neurofb.loop.step import Law
 
-CONDITIONS = ("control", "proportional", "sham", "silence")
+Condition = Literal["control", "proportional", "sham", "silence"]
 
 
 def make_law(
     profile: Profile,
-    condition: str,
+    condition: Condition,
     *,
     target: float = 50.0,
     ceiling: float = 1.0,
@@ -21,11 +22,6 @@ def make_law(
     sham_mix: float = 0.0,
 ) -> Law:
     """Build a fresh law. The sham mimics control, or without gains the proportional rule."""
-    check_range("target, in percent,", target, 0, 100)
-    check_range("ceiling", ceiling, 0, 1)
-    check_range("sham's share of real feedback", sham_mix, 0, 1)
-    if seed < 0:
-        raise InputError(f"The seed must be 0 or more, not {seed}.")
 
     def feedback() -> Law:
         if profile.gains is None:
@@ -36,8 +32,8 @@ def make_law(
         case "control" if profile.gains is None:
             reason = profile.verdict.refusal or "It holds a decoder only."
             raise InputError(
-                f"The control condition needs gains, and this profile has none. {reason} Choose "
-                "proportional, sham or silence, or calibrate again."
+                f"The condition 'control' needs gains, and this profile has none. {reason} Choose "
+                "proportional, sham or silence, or calibrate with sound: neurofb calibrate SOURCE."
             )
         case "control":
             return feedback()
@@ -49,4 +45,3 @@ def make_law(
             )
         case "silence":
             return SilentLaw()
-    raise InputError(f"The condition must be one of {', '.join(CONDITIONS)}, not '{condition}'.")

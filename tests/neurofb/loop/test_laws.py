@@ -11,6 +11,7 @@ from calibration.plan import make_plan
 from controllers.regulation.model import STEP
 from neurofb.errors import InputError
 from neurofb.loop.laws import ExcitationLaw, make_law
+from neurofb.loop.settings import choose_settings
 from neurofb.recording.profiles import load_profile
 from neurofb.spectral.reading import STEPS_PER_SECOND, Reading
 from tests.support.regulation import RATE, TYPICAL, Person, designed, fly, hard_course, steady
@@ -99,21 +100,21 @@ def test_sham_mixes_in_the_given_share_of_real_feedback(profile):
 @pytest.mark.parametrize(
     ("condition", "options", "rule"),
     [
-        ("placebo", {}, "one of control"),
+        ("placebo", {}, "condition"),
         ("control", {"target": float("nan")}, "target"),
         ("control", {"ceiling": 1.5}, "ceiling"),
-        ("sham", {"sham_mix": -0.1}, "share"),
+        ("sham", {"sham_mix": -0.1}, "sham.mix"),
         ("sham", {"seed": -1}, "seed"),
     ],
 )
 def test_bad_options_are_named(profile, condition, options, rule):
     with pytest.raises(InputError, match=rule):
-        make_law(profile, condition, **options)
+        choose_settings(profile, condition=condition, **options)
 
 
 def test_control_needs_gains(profile):
     with pytest.raises(InputError, match="has none"):
-        make_law(profile.model_copy(update={"gains": None}), "control")
+        choose_settings(profile.model_copy(update={"gains": None}), condition="control")
 
 
 def test_edited_gains_neither_load_nor_run(profile, sim_profile, tmp_path):
