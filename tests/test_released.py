@@ -1,0 +1,50 @@
+"""Files that a release has written keep opening, whole. Never edit those in released/."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import neurofb
+from neurofb.synthesis import load_gains
+
+pytestmark = pytest.mark.parametrize(
+    "release",
+    sorted(Path(__file__).with_name("released").glob("[0-9]*")),
+    ids=lambda path: path.name,
+)
+
+
+def stored(path):
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def test_a_profile_opens_whole_with_its_certificate(release):
+    path = release / "study" / "trial-001" / "profile.json"
+    profile = neurofb.load_profile(path)
+    assert profile.gains is not None
+    assert profile.model_dump(mode="json") == stored(path)
+
+
+def test_a_session_opens_whole_and_replays_to_the_same_steps(release, tmp_path):
+    folder = release / "study" / "trial-001"
+    session = neurofb.load_session(folder)
+    assert session.info.model_dump(mode="json") == stored(folder / "session.json")
+    assert session.steps["volume"].any()
+
+    again = neurofb.replay(folder, tmp_path)
+    assert again.events == session.events
+    for name, column in session.steps.items():
+        np.testing.assert_allclose(again.steps[name], column, atol=1e-4, err_msg=name)
+
+
+def test_a_study_keeps_its_order(release):
+    study = neurofb.load_study(release / "study")
+    assert len(study.done) == 1
+    assert [trial.condition for trial in study.trials] == stored(release / "order.json")
+
+
+def test_gains_open_with_their_certificate(release):
+    design = load_gains(release / "gains.json")
+    np.testing.assert_array_equal(design.K1, stored(release / "gains.json")["K1"])
