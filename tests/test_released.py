@@ -47,4 +47,4 @@ def test_a_study_keeps_its_order(release):
 
 def test_gains_open_with_their_certificate(release):
     design = load_gains(release / "gains.json")
-    np.testing.assert_array_equal(design.K1, stored(release / "gains.json")["K1"])
+    np.testing.assert_array_equal(design.controller.K1, stored(release / "gains.json")["K1"])
