@@ -80,9 +80,9 @@ class Player:
     def _fill(self, out: np.ndarray, n_frames: int, clock: Any, status: Any) -> None:
         out.fill(0)  # If anything below raises, the driver still plays this buffer.
         now = time.perf_counter()
-        if now - self._filled_at > _HOLD:
+        pause, self._filled_at = now - self._filled_at, now
+        if pause > _HOLD:
             self._heartbeat.volume = 0.0  # The listener has had silence: come back gently.
-        self._filled_at = now
         play, expires = self._order
         volume = play.volume if now < expires else 0.0
         if volume > 0 and self._heartbeat.volume == 0:
@@ -90,7 +90,8 @@ class Player:
             ahead = clock.outputBufferDacTime - clock.currentTime
             self._onset = now + (ahead if clock.currentTime and ahead > 0 else self._stream.latency)
         out[:] = self._heartbeat.render(n_frames, volume, play.loudness_db)[:, np.newaxis]
-        self._underflows += status.output_underflow
+        # ALSA's bridge to PulseAudio misses some, but a pause longer than the buffer is one too.
+        self._underflows += status.output_underflow or pause > self._stream.latency + _BLOCK
         self.played += n_frames / self._rate
 
     def _check_pace(self) -> None:
