@@ -60,7 +60,7 @@ def run_demo(
         raise FaultError("The demo ended before its first step. Let it run for longer.")
 
     say("", "3. Flying the same subject through the same course in silence.", "")
-    with open_rig(f"sim:{seed}", Setup(), loudness_db=profile.loudness_db) as rig:
+    with open_rig(f"sim:{seed}", Setup(task=setup.task), loudness_db=profile.loudness_db) as rig:
         # As long a wait as the live subject had, so that both meet the same random ups and downs.
         rig.announce(difficulty_marker(_FIRST_DIFFICULTY))
         rig.wait(take_off, "Rest")
