@@ -4,14 +4,14 @@ python -m benchmarks.replay [--hours 10]
 """
 
 import argparse
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-import psutil
-
 import neurofb
-from neurofb.session.messages import Command, Message, Progress
 
 WIDE_SUBJECT = """
 from sim.subject import VirtualSubject
@@ -19,24 +19,6 @@ from sim.subject import VirtualSubject
 def make():
     return VirtualSubject(0, n_channels=64, sfreq=256)
 """
-
-
-class MemoryWatch:
-    """An operator who notes the resident memory as the session goes."""
-
-    def __init__(self) -> None:
-        self.megabytes: dict[float, float] = {}
-        self._process = psutil.Process()
-
-    def tell(self, message: Message) -> None:
-        if isinstance(message, Progress):
-            self.megabytes[message.elapsed] = self._process.memory_info().rss / 1e6
-
-    def commands(self) -> list[Command]:
-        return []
-
-    def at(self, seconds: float) -> float:
-        return self.megabytes[min(self.megabytes, key=lambda elapsed: abs(elapsed - seconds))]
 
 
 def timed_replay(path: Path, profile: Path, out: Path) -> float:
@@ -60,18 +42,28 @@ def replay_speed(folder: Path) -> None:
         )
 
 
+def peak_megabytes(*arguments: object) -> float:
+    """Run a command to its end, and return the most memory that it held. Needs Linux."""
+    command = [sys.executable, "-m", "neurofb", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"This failed: {' '.join(command)}")
+    return usage.ru_maxrss / 1024
+
+
 def memory(folder: Path, hours: float) -> None:
-    seconds = 3600 * hours
-    profile = neurofb.calibrate("sim:0", folder / "long.json")
-    running, replaying = MemoryWatch(), MemoryWatch()
-    neurofb.run("sim:0", profile, folder / "long", duration=seconds, operator=running)
-    neurofb.replay(folder / "long", folder / "long-again", operator=replaying)
-    print(f"Resident memory over {hours:g} simulated hours")
-    for name, watch in (("run", running), ("replay", replaying)):
-        early, late = watch.at(seconds / 10), watch.at(seconds)
-        print(
-            f"  {name}: {early:.1f} MB after a tenth, {late:.1f} MB at the end: {late / early:.3f}"
-        )
+    profile = folder / "long.json"
+    peak_megabytes("calibrate", "sim:0", "--out", profile)
+    peaks: dict[str, list[float]] = {"run": [], "replay": []}
+    for seconds in (360 * hours, 3600 * hours):
+        out = folder / f"{seconds:g}"
+        options = ["--profile", profile, "--duration", seconds, "--out", out]
+        peaks["run"].append(peak_megabytes("run", "sim:0", *options))
+        peaks["replay"].append(peak_megabytes("replay", out, "--out", f"{out}-again"))
+    print(f"Peak resident memory of the command, for {hours / 10:g} and {hours:g} simulated hours")
+    for name, (short, long) in peaks.items():
+        print(f"  {name}: {short:.1f} and {long:.1f} MB: {long / short:.3f}")
 
 
 def main() -> None:

@@ -64,10 +64,10 @@ class Recorder:
         self._steps.append("".join(map(tables.step_row, steps)).encode())
 
     def write_latency(self, time: float, seconds: float) -> None:
-        self._write_series(LATENCY_FILE, "latency_ms", time, 1000 * seconds)
+        self._write_series(LATENCY_FILE, tables.LATENCY_COLUMNS, time, 1000 * seconds)
 
     def write_truth(self, time: float, arousal: float) -> None:
-        self._write_series(TRUTH_FILE, "true_arousal", time, arousal)
+        self._write_series(TRUTH_FILE, tables.TRUTH_COLUMNS, time, arousal)
 
     def close(self, *, outcome: Outcome, underflows: int, warnings: tuple[str, ...]) -> None:
         for file in (self._steps, self._events, *self._series.values()):
@@ -76,7 +76,7 @@ class Recorder:
         final = {"outcome": outcome, "underflows": underflows, "warnings": warnings}
         write_document(self._folder / INFO_FILE, self._info.model_copy(update=final))
 
-    def _write_series(self, name: str, column: str, time: float, value: float) -> None:
+    def _write_series(self, name: str, columns: tuple[str, str], time: float, value: float) -> None:
         if name not in self._series:
-            self._series[name] = AppendOnly(self._folder / name, tables.header(("time", column)))
+            self._series[name] = AppendOnly(self._folder / name, tables.header(columns))
         self._series[name].append(f"{time:.6f}\t{value:.3f}\n".encode())

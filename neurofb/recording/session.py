@@ -50,12 +50,12 @@ class Session:
     @cached_property
     def latency_ms(self) -> np.ndarray | None:
         """Live sessions: from a sample's arrival to the published volume, step by step."""
-        return self._series(LATENCY_FILE, "latency_ms")
+        return self._series(LATENCY_FILE, tables.LATENCY_COLUMNS)
 
     @cached_property
     def true_arousal(self) -> np.ndarray | None:
         """Virtual subjects: what the loop never saw, in percent, for each step."""
-        return self._series(TRUTH_FILE, "true_arousal")
+        return self._series(TRUTH_FILE, tables.TRUTH_COLUMNS)
 
     @property
     def n_samples(self) -> int:
@@ -84,9 +84,9 @@ class Session:
     def _bytes_per_sample(self) -> int:
         return len(self.info.ch_names) * SAMPLE_TYPE.itemsize
 
-    def _series(self, name: str, column: str) -> np.ndarray | None:
+    def _series(self, name: str, columns: tuple[str, str]) -> np.ndarray | None:
         path = self.folder / name
-        return tables.read_numbers(path, ("time", column))[column] if path.exists() else None
+        return tables.read_numbers(path, columns)[columns[1]] if path.exists() else None
 
 
 def is_session(path: Path) -> bool:

@@ -1,9 +1,10 @@
 """The tab-separated tables of a session."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
-from typing import cast, get_args
+from typing import NamedTuple, cast, get_args
 
 import numpy as np
 
@@ -17,10 +18,21 @@ STEP_COLUMNS = (
     *STATE_NAMES,
     *("difficulty_known", "bad_channels"),
 )
+LATENCY_COLUMNS = ("time", "latency_ms")
+TRUTH_COLUMNS = ("time", "true_arousal")
 EVENT_COLUMNS = ("time", "sample", "kind", "text")
 _STEP_ROW = "\t".join(["%.6f"] * 4 + ["%d"] + ["%.6f"] * len(STATE_NAMES) + ["%d"] * 2) + "\n"
 # A spreadsheet would run a cell that starts with one of these; an apostrophe keeps it text.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+_ROWS_AT_ONCE = 4096
+
+Columns = dict[str, np.ndarray]
+
+
+class Mean(NamedTuple):
+    value: float
+    """NaN if `n` is 0."""
+    n: int
 
 
 def header(columns: tuple[str, ...]) -> bytes:
@@ -59,7 +71,7 @@ def read_events(path: Path) -> list[Event]:
     return sorted(events, key=lambda event: event.sample)
 
 
-def read_steps(path: Path) -> dict[str, np.ndarray]:
+def read_steps(path: Path) -> Columns:
     steps = read_numbers(path, STEP_COLUMNS)
     for name, values in steps.items():
         if not np.isfinite(values).all():
@@ -67,13 +79,36 @@ def read_steps(path: Path) -> dict[str, np.ndarray]:
     return steps
 
 
-def read_numbers(path: Path, columns: tuple[str, ...]) -> dict[str, np.ndarray]:
+def read_numbers(path: Path, columns: tuple[str, ...]) -> Columns:
     try:
-        rows = list(_whole_rows(path, columns))
-        table = np.loadtxt(rows, delimiter="\t", ndmin=2) if rows else np.empty((0, len(columns)))
-        return dict(zip(columns, table.T, strict=True))
+        return _parse(list(_whole_rows(path, columns)), columns)
     except ValueError as error:
         raise _damaged(path, error) from None
+
+
+def read_means(
+    path: Path, columns: tuple[str, ...], quantities: Callable[[Columns], Sequence[np.ndarray]]
+) -> list[Mean]:
+    """Average each quantity over the rows, in constant memory."""
+    totals = np.zeros(len(quantities(_parse([], columns))))
+    counts = [0] * len(totals)
+    rows = _whole_rows(path, columns)
+    try:
+        while block := list(islice(rows, _ROWS_AT_ONCE)):
+            for index, values in enumerate(quantities(_parse(block, columns))):
+                totals[index] += values.sum()
+                counts[index] += values.size
+    except ValueError as error:
+        raise _damaged(path, error) from None
+    return [
+        Mean(total / n if n else np.nan, n)
+        for total, n in zip(totals.tolist(), counts, strict=True)
+    ]
+
+
+def _parse(rows: list[str], columns: tuple[str, ...]) -> Columns:
+    table = np.loadtxt(rows, delimiter="\t", ndmin=2) if rows else np.empty((0, len(columns)))
+    return dict(zip(columns, table.T, strict=True))
 
 
 def _whole_rows(path: Path, columns: tuple[str, ...]) -> Iterator[str]:
