@@ -36,4 +36,4 @@ def read_document(path: Path, model: type[M], noun: str, remedy: str) -> M:
             f"The {noun} '{path}' has format version {version}, and this neurofb reads up to "
             f"version {FORMAT_VERSION}. Upgrade neurofb."
         )
-    return validated(model, content, f"'{path}' is not a sound {noun}", remedy)
+    return validated(model, content, f"'{path}' is not a valid {noun}", remedy)
