@@ -90,7 +90,7 @@ class PersonModel:
         check_range("arousal at middling difficulty", self.middle, -1e4, 1e4)
         check_range("curvature", self.curvature, -MAX_CURVATURE, MAX_CURVATURE)
 
-    def dose(self, volume: float) -> float:
+    def dose(self, volume: Signal) -> Signal:
         """Return the share of the sound's full effect that this volume has."""
         return volume + self.curvature * volume * (1 - volume)
 

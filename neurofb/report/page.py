@@ -18,6 +18,7 @@ from neurofb.report.measures import MEASURES, value_of
 from neurofb.report.overview import overview_pictures
 from neurofb.report.statistics import Groups, group_entries
 from neurofb.report.traces import has_trace, trace_picture
+from neurofb.session.misfit import MISFIT, misfits
 from neurofb.study.folder import Study
 
 _CAVEATS: dict[str, tuple[Callable[[Entry], bool], str]] = {
@@ -49,6 +50,10 @@ _CAVEATS: dict[str, tuple[Callable[[Entry], bool], str]] = {
     "Muted": (
         lambda entry: any((e.kind, e.text) == ("operator", "mute") for e in entry.session.events),
         "the sound was off for a time, listed under faults. The session counts as it is.",
+    ),
+    "Profile does not fit": (
+        lambda entry: not entry.blind and misfits(entry.session),
+        f"on average, {MISFIT}",
     ),
     "No usable EEG": (
         lambda entry: not entry.session.steps["valid"].any(),

@@ -9,6 +9,7 @@ from neurofb.recording.files import require_new
 from neurofb.recording.profiles import as_profile
 from neurofb.recording.session import Session
 from neurofb.session.messages import Operator
+from neurofb.session.misfit import MISFIT, misfits
 from neurofb.session.record import record
 from neurofb.session.rig import Rig, open_rig
 from neurofb.session.script import Script
@@ -102,7 +103,7 @@ def record_feedback(
             f"The target of {settings.target:g}% is below the {lowest:.0f}% that full volume "
             "reaches in the hard task, so the sound may stay at its loudest. Raise --target."
         )
-    return record(
+    session = record(
         rig,
         build_loop(profile, settings, rig.source.info),
         script,
@@ -114,3 +115,6 @@ def record_feedback(
         participant=participant,
         blind=blind,
     )
+    if not blind and misfits(session):
+        rig.operators.warn(f"On average, {MISFIT} Calibrate again.")
+    return session

@@ -1,0 +1,56 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+from neurofb import load_profile, run, run_study, unblind, write_report
+from neurofb.session.messages import Notice
+from neurofb.session.misfit import misfits
+from tests.support.html import Page
+
+
+class Listener:
+    def __init__(self):
+        self.notices = ""
+
+    def tell(self, message):
+        if isinstance(message, Notice):
+            self.notices += message.text
+
+    def commands(self):
+        return []
+
+
+def shifted(path, points):
+    """The profile of someone whose EEG reads `points` lower than this subject's."""
+    profile = load_profile(path)
+    person = replace(profile.person, middle=profile.person.middle - points)
+    return profile.model_copy(update={"person": person})
+
+
+@pytest.mark.parametrize(("points", "warned"), [(0, False), (55, True), (-45, True)])
+def test_operator_and_report_are_told_of_a_profile_that_does_not_fit(
+    sim_profile, tmp_path, points, warned
+):
+    operator = Listener()
+    run("sim:3", shifted(sim_profile, points), tmp_path, duration=40, operator=operator)
+    assert ("another person's" in operator.notices) == warned
+    assert ("Profile does not fit" in Page(write_report(tmp_path)).text) == warned
+
+
+def test_a_task_that_announces_nothing_may_have_had_any_difficulty(sim_profile, tmp_path):
+    profile = shifted(sim_profile, 40)
+    session = run("sim:3", profile, tmp_path, duration=30, course="easy", condition="silence")
+    assert misfits(session)
+    path = tmp_path / "steps.tsv"
+    path.write_text(re.sub(r"\t1(\t\d+\n)", r"\t0\1", path.read_text()))
+    assert not misfits(session)
+
+
+def test_a_blind_study_is_judged_only_after_unblinding(sim_profile, tmp_path):
+    file, out, operator = tmp_path / "study.toml", tmp_path / "study", Listener()
+    file.write_text('conditions = ["control"]\ntrials = 1\nduration = 30\nseed = 1\nblind = true')
+    run_study(file, "sim:3", shifted(sim_profile, 55), out, operator=operator)
+    assert "another person's" not in operator.notices + Page(write_report(out)).text
+    unblind(out)
+    assert "Profile does not fit" in Page(write_report(out)).text
