@@ -7,18 +7,11 @@ from neurofb import load_profile, run, run_study, unblind, write_report
 from neurofb.session.messages import Notice
 from neurofb.session.misfit import misfits
 from tests.support.html import Page
+from tests.support.studies import Watcher, write_study
 
 
-class Listener:
-    def __init__(self):
-        self.notices = ""
-
-    def tell(self, message):
-        if isinstance(message, Notice):
-            self.notices += message.text
-
-    def commands(self):
-        return []
+def notices(operator):
+    return "".join(message.text for message in operator.messages if isinstance(message, Notice))
 
 
 def shifted(path, points):
@@ -32,9 +25,9 @@ def shifted(path, points):
 def test_operator_and_report_are_told_of_a_profile_that_does_not_fit(
     sim_profile, tmp_path, points, warned
 ):
-    operator = Listener()
+    operator = Watcher()
     run("sim:3", shifted(sim_profile, points), tmp_path, duration=40, operator=operator)
-    assert ("another person's" in operator.notices) == warned
+    assert ("another person's" in notices(operator)) == warned
     assert ("Profile does not fit" in Page(write_report(tmp_path)).text) == warned
 
 
@@ -48,9 +41,9 @@ def test_a_task_that_announces_nothing_may_have_had_any_difficulty(sim_profile, 
 
 
 def test_a_blind_study_is_judged_only_after_unblinding(sim_profile, tmp_path):
-    file, out, operator = tmp_path / "study.toml", tmp_path / "study", Listener()
-    file.write_text('conditions = ["control"]\ntrials = 1\nduration = 30\nseed = 1\nblind = true')
+    file = write_study(tmp_path, conditions='["control"]', trials=1, duration=30, blind="true")
+    out, operator = tmp_path / "study", Watcher()
     run_study(file, "sim:3", shifted(sim_profile, 55), out, operator=operator)
-    assert "another person's" not in operator.notices + Page(write_report(out)).text
+    assert "another person's" not in notices(operator) + Page(write_report(out)).text
     unblind(out)
     assert "Profile does not fit" in Page(write_report(out)).text
