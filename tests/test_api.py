@@ -1,6 +1,6 @@
 """What a release has offered keeps working: its names, signatures, commands and flags.
 
-`python -m tests.test_api > tests/released/api-N.json` pins a new release.
+To pin a release, move the output of `python -m tests.test_api` to tests/released/api-N.json.
 """
 
 import dataclasses
