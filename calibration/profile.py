@@ -36,6 +36,10 @@ class Profile(Model):
     verdict: Verdict
     loudness_db: float
     """The level at volume 1 during calibration, in dBFS. The model holds for this level."""
+    ring_scale: float | None = None
+    """The size of the rings that the person flew in the calibration, if that is known."""
+    prior: str | None = None
+    """The name of the prior that the gains rest on. None if they rest on the data alone."""
     best_target: float | None = None
     """The arousal of a stretch that was named as the person's best."""
     person: PersonModel

@@ -32,6 +32,8 @@ _REPEATS_OF_A_LINE = 10
 class Stage:
     duration: float
     difficulty: float
+    rest: bool = False
+    """A break, in which nothing is flown."""
 
 
 def course_stages(course: str, duration: float = COURSE_SECONDS) -> list[Stage]:

@@ -14,6 +14,9 @@ EventKind = Literal["marker", "block", "operator", "fault", "recovery"]
 TARGET_RANGE = 10.0
 """Arousal counts as on target within this many percentage points, either way."""
 
+View = Literal["ahead", "side"]
+Stick = Literal["keys", "mouse", "joystick"]
+
 Command = Literal["mute", "unmute", "pause", "resume", "stop"]
 
 AuxType = Literal[
@@ -395,6 +398,12 @@ class Setup:
     """A TOML file that maps a lab's own markers onto neurofb's."""
     ring_scale: float = 1.0
     """Multiplies the size of the built-in task's rings, as a practice has fitted it."""
+    view: View = "ahead"
+    """The built-in task's picture: from the pilot's seat, or from the side."""
+    stick: Stick | None = None
+    """The one input that flies the built-in task; None takes keys and mouse alike."""
+    words: str | Path | None = None
+    """A TOML file that replaces the words on the participant's screens."""
     picture: bool = False
     """Show the participant the feedback: in the task's window, or else in one of its own."""
     laptop_speakers: bool = False

@@ -25,7 +25,7 @@ from neurofb.io.session_tables import (
     read_steps,
 )
 from neurofb.quality.limits import MAX_SFREQ, MIN_SFREQ
-from neurofb.types import AuxChannel, AuxStream, AuxType, Chunk, Event, StreamSamples
+from neurofb.types import AuxChannel, AuxStream, AuxType, Chunk, Event, Stick, StreamSamples, View
 
 if TYPE_CHECKING:
     import mne
@@ -78,7 +78,7 @@ class LoopSettings(Model):
 
 
 class SessionInfo(Model):
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     software: str
     kind: SessionKind
     started: str
@@ -107,6 +107,10 @@ class SessionInfo(Model):
     picture: bool = False
     """Whether the participant saw the feedback."""
     ring_scale: float = 1.0
+    view: View | None = None
+    stick: Stick | None = None
+    """The task's picture and input, if it was flown in a window. Before format 3 neither was
+    stored: the view was "side", and keys and mouse both flew."""
     underflows: int = 0
 
 

@@ -20,6 +20,7 @@ from neurofb.loop.laws import (
     ProportionalLaw,
     ScheduleLaw,
     SilentLaw,
+    WithoutDifficulty,
 )
 from neurofb.loop.loop import Loop, open_estimator
 from neurofb.loop.sham import ShamLaw, yoke_to
@@ -83,7 +84,8 @@ def _schedule(profile: Profile, settings: LoopSettings) -> Law:
 
 def _sham(profile: Profile, settings: LoopSettings) -> Law:
     real = _feedback if settings.sham_of is None else CONDITIONS[settings.sham_of].factory
-    return ShamLaw(real(profile, settings), real(profile, settings), profile, settings)
+    laws = (_told(real(profile, settings), settings) for _ in range(2))
+    return ShamLaw(next(laws), next(laws), profile, settings)
 
 
 def _half_sham(profile: Profile, settings: LoopSettings) -> Law:
@@ -220,7 +222,13 @@ def _require_served(condition: Condition, profile: Profile) -> None:
 def make_law(profile: Profile, settings: LoopSettings, wanted: str | Law | None = None) -> Law:
     """Build a fresh law. A user's own comes only from `wanted`, never from the settings."""
     found = stored_condition(settings.condition) if wanted is None else find_condition(wanted)
-    return found.factory(profile, settings)
+    law = found.factory(profile, settings)
+    # A sham's surrogate still feels the task.
+    return law if isinstance(law, ShamLaw) else _told(law, settings)
+
+
+def _told(law: Law, settings: LoopSettings) -> Law:
+    return law if settings.feedforward else WithoutDifficulty(law)
 
 
 def build_loop(profile: Profile, settings: LoopSettings, law: Law, source: SourceInfo) -> Loop:
@@ -229,5 +237,4 @@ def build_loop(profile: Profile, settings: LoopSettings, law: Law, source: Sourc
         law,
         source.sfreq,
         ceiling=settings.ceiling,
-        feedforward=settings.feedforward,
     )

@@ -48,6 +48,16 @@ class ScheduleLaw:
         return self._law.request(replace(reading, valid=False), difficulty, delivered)
 
 
+class WithoutDifficulty:
+    """A law that is never told the task's difficulty, which leaves its feedback."""
+
+    def __init__(self, law: Law) -> None:
+        self._law = law
+
+    def request(self, reading: Reading, difficulty: float | None, delivered: float) -> float:
+        return self._law.request(reading, None, delivered)
+
+
 class ProportionalLaw:
     """Volume equals decoded arousal, averaged over the last five valid seconds.
 

@@ -56,7 +56,6 @@ class Loop:
         sfreq: float,
         *,
         ceiling: float = 1.0,
-        feedforward: bool = True,
     ) -> None:
         self.estimator = estimator
         self.n_samples = 0
@@ -64,7 +63,6 @@ class Loop:
         self._law = law
         self._sfreq = sfreq
         self._ceiling = ceiling
-        self._feedforward = feedforward
         self._n_steps = 0
         self._pieces: list[np.ndarray] = []
         self._events: deque[Event] = deque()
@@ -115,7 +113,7 @@ class Loop:
         silenced = self._muted or faulty or self.signal_lost or self.signal_unusable
         requested = self._law.request(
             replace(reading, valid=False) if silenced else reading,
-            self._difficulty if self._feedforward else None,
+            self._difficulty,
             self._volume,
         )
         self._volume = limit(0.0 if silenced else requested, self._volume, self._ceiling)

@@ -20,7 +20,7 @@ from neurofb.sources.simulated import SimulatedSource
 from neurofb.task.flight import check_ring_scale
 from neurofb.task.pilot import PilotedTask, Schedule, Task
 from neurofb.task.window_task import CALM_DOWN, WindowTask
-from neurofb.types import Chunk, Event, Operator, Output, Progress, Setup, Source, Step
+from neurofb.types import Chunk, Event, Operator, Output, Progress, Setup, Source, Step, Stick, View
 
 # Outlasts a headset's largest chunks. A source that gives nothing for longer has stalled.
 _STEP_HOLDS_SECONDS = 2.0
@@ -42,6 +42,8 @@ class Devices:
     task: Task
     loudness_db: float
     ring_scale: float = 1.0
+    view: View | None = None
+    stick: Stick | None = None
     laptop_speakers: bool = False
     outputs: Sequence[Output] = ()
     translate: MarkerMap | None = None

@@ -212,5 +212,7 @@ def _describe(devices: Devices, kind: SessionKind, details: dict[str, Any]) -> S
         laptop_speakers=devices.laptop_speakers,
         picture=any(isinstance(output, LevelFeed) for output in devices.outputs),
         ring_scale=devices.ring_scale,
+        view=devices.view,
+        stick=devices.stick,
         **details,
     )
