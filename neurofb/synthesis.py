@@ -1,21 +1,21 @@
 """The files of `neurofb synthesize`: a table of samples in, gains and their certificate out."""
 
 import logging
-import math
 import re
 import textwrap
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from calibration.schema import Array, Model
-from controllers.certificate import Certificate, Reach, verify
+from controllers.certificate import verify
 from controllers.data import Data
 from controllers.design import Design
 from controllers.laws import Controller, LawName
-from controllers.modes import Conditions
 from controllers.network import Network
+from controllers.stored import StoredCertificate, stored_fields
 from neurofb.errors import InputError
 from neurofb.io.documents import read_document, write_document
 from neurofb.io.files import require_new, write_whole
@@ -109,25 +109,16 @@ class _NetworkRecord(Model):
     s: float
 
 
-class _CertificateRecord(Model):
-    reach: Reach
+@dataclass(frozen=True)
+class _CertificateRecord(StoredCertificate):
+    xi_star: Array
+    outputs: Array
+    network: _NetworkRecord
     statement: str
+    input_range: Array
     exact_data: bool
     bootstrap_share: float
     offset: float
-    reference: Array
-    x_star: Array
-    xi_star: Array
-    input_range: Array
-    level: float | None
-    """None stands for infinity, which JSON lacks."""
-    conditions: Conditions
-    rho: float
-    gamma: float
-    P: Array
-    multiplier: Array
-    outputs: Array
-    network: _NetworkRecord
 
 
 class _GainsRecord(Model):
@@ -154,15 +145,17 @@ def save_gains(design: Design, path: str | Path) -> None:
     require_new(path, folder=False)
     controller, certificate = design.controller, design.certificate
     network = {name: getattr(certificate.network, name) for name in _NetworkRecord.model_fields}
-    proof = vars(certificate) | {
-        "statement": statement(design),
-        "exact_data": design.exact_data,
-        "bootstrap_share": design.bootstrap_share,
-        "offset": design.offset,
-        "input_range": design.input_range(),
-        "level": None if math.isinf(certificate.level) else certificate.level,
-        "network": network,
-    }
+    proof = _CertificateRecord(
+        **stored_fields(certificate),
+        xi_star=certificate.xi_star,
+        outputs=certificate.outputs,
+        network=_NetworkRecord(**network),
+        statement=statement(design),
+        input_range=design.input_range(),
+        exact_data=design.exact_data,
+        bootstrap_share=design.bootstrap_share,
+        offset=design.offset,
+    )
     record = _GainsRecord(
         format_version=1,
         controller=controller.law,
@@ -170,7 +163,7 @@ def save_gains(design: Design, path: str | Path) -> None:
         K2=controller.K2,
         u0=controller.u0,
         input_limits=controller.input_limits,
-        certificate=_CertificateRecord.model_validate(proof),
+        certificate=proof,
     )
     path.parent.mkdir(parents=True, exist_ok=True)
     write_document(path, record)
@@ -194,21 +187,9 @@ def load_gains(path: str | Path) -> Design:
     proof = record.certificate
     network = Network(**dict(proof.network))
     controller = Controller(record.controller, record.K1, record.K2, record.u0, record.input_limits)
-    certificate = Certificate(
-        reach=proof.reach,
-        conditions=proof.conditions,
-        rho=proof.rho,
-        gamma=proof.gamma,
-        P=proof.P,
-        multiplier=proof.multiplier,
-        # JSON keeps no width for a matrix without rows.
-        outputs=proof.outputs if proof.outputs.size else proof.outputs.reshape(0, network.n),
-        network=network,
-        reference=proof.reference,
-        x_star=proof.x_star,
-        xi_star=proof.xi_star,
-        level=math.inf if proof.level is None else proof.level,
-    )
+    # JSON keeps no width for a matrix without rows.
+    outputs = proof.outputs if proof.outputs.size else np.empty((0, network.n))
+    certificate = proof.restore(network, outputs, proof.xi_star)
     verify(controller, certificate)
     return Design(controller, certificate, proof.exact_data, proof.bootstrap_share, proof.offset)
 

@@ -1,0 +1,60 @@
+"""The one stored form of a certificate, in plain numbers, for gains files and profiles alike."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from controllers.certificate import Certificate, Reach
+from controllers.modes import Conditions
+from controllers.network import Network, checked
+
+Vector = tuple[float, ...]
+Matrix = tuple[Vector, ...]
+
+
+@dataclass(frozen=True)
+class StoredCertificate:
+    """The fields of `Certificate` that every file holds. A subclass adds or derives the others."""
+
+    reach: Reach
+    conditions: Conditions
+    rho: float
+    gamma: float
+    P: Matrix
+    multiplier: Vector
+    reference: Vector
+    x_star: Vector
+    level: float | None
+    """None stands for infinity, which JSON lacks."""
+
+    def restore(self, network: Network, outputs: np.ndarray, xi_star: np.ndarray) -> Certificate:
+        """Return the certificate, which is yet to be verified."""
+        return Certificate(
+            reach=self.reach,
+            conditions=self.conditions,
+            rho=self.rho,
+            gamma=self.gamma,
+            P=checked("P", self.P, "n + p", "n + p"),
+            multiplier=np.array(self.multiplier),
+            outputs=outputs,
+            network=network,
+            reference=np.array(self.reference),
+            x_star=np.array(self.x_star),
+            xi_star=xi_star,
+            level=math.inf if self.level is None else self.level,
+        )
+
+
+def stored_fields(certificate: Certificate) -> dict[str, Any]:
+    """Return the fields of `StoredCertificate`, as arguments for a subclass."""
+    values = {f.name: plain(getattr(certificate, f.name)) for f in fields(StoredCertificate)}
+    return values | {"level": None if math.isinf(certificate.level) else certificate.level}
+
+
+def plain(value: Any) -> Any:
+    """Turn an array into nested tuples of Python's floats, and leave all else as it is."""
+    if not isinstance(value, np.ndarray):
+        return value
+    return tuple(map(plain, value)) if value.ndim > 1 else tuple(value.tolist())
