@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.certificate import Certificate, Reach, verify
+from controllers.certificate import Certificate, verify
 from controllers.errors import DesignError, InputError
 from controllers.laws import Controller
-from controllers.modes import Conditions
 from controllers.network import Network
 from controllers.regulation.control import broken
 from controllers.regulation.law import Gains, Matrix, Vector
 from controllers.regulation.model import STATE_LAG, STEP
+from controllers.stored import StoredCertificate
 
 INPUT_LIMITS = (0.0, 1.0)
 
@@ -22,11 +22,10 @@ def kept_over(period: int) -> float:
 
 
 @dataclass(frozen=True)
-class PaperDesign:
+class PaperDesign(StoredCertificate):
     """The paper's certificate for x(t+1) = α x + [W x + B u + D d + c]₀ˢ, with s = 1 − α.
 
-    It is stated at a target of 50 % and at `difficulty`. The fields from `reach` on are those of
-    `controllers.Certificate`.
+    It is stated at a target of 50 % and at `difficulty`.
     """
 
     gains: Gains
@@ -37,15 +36,6 @@ class PaperDesign:
     difficulty: float
     bootstrap_share: float
     """The share of resampled networks that the gains regulate too, near their equilibrium."""
-    reach: Reach
-    conditions: Conditions
-    rho: float
-    gamma: float
-    P: Matrix
-    multiplier: Vector
-    reference: Vector
-    x_star: Vector
-    level: float
 
     def check(self, phi: np.ndarray) -> None:
         """Raise InputError unless the certificate holds for these gains and weights (n,)."""
@@ -67,17 +57,5 @@ class PaperDesign:
         """Return the certificate in which the integrated output is arousal, `phi @ x`."""
         alpha = kept_over(self.gains.period)
         c = np.array(self.c) + self.difficulty * np.array(self.D)
-        return Certificate(
-            reach=self.reach,
-            conditions=self.conditions,
-            rho=self.rho,
-            gamma=self.gamma,
-            P=np.array(self.P),
-            multiplier=np.array(self.multiplier),
-            outputs=phi[None] / np.linalg.norm(phi),
-            network=Network(self.W, np.array([self.B]).T, alpha=alpha, s=1 - alpha, c=c),
-            reference=np.array(self.reference),
-            x_star=np.array(self.x_star),
-            xi_star=np.zeros(len(phi)),
-            level=self.level,
-        )
+        network = Network(self.W, np.array([self.B]).T, alpha=alpha, s=1 - alpha, c=c)
+        return self.restore(network, phi[None] / np.linalg.norm(phi), np.zeros(len(phi)))

@@ -8,6 +8,7 @@ from controllers.fit import fit_network
 from controllers.regulation.law import FeedForward, Gains
 from controllers.regulation.model import STEP
 from controllers.regulation.paper import INPUT_LIMITS, PaperDesign, kept_over
+from controllers.stored import plain, stored_fields
 from controllers.synthesis import synthesize
 
 PERIOD = round(1 / STEP)
@@ -113,29 +114,21 @@ def _design(
     k1, k2 = float(K1 @ direction), float(K2 @ direction)
     gains = Gains(
         u0=FeedForward(float(u0) - per_difficulty * (difficulty - 0.5), per_difficulty, per_point),
-        K1=tuple(K1.tolist()),
-        K2=tuple(K2.tolist()),
+        K1=plain(K1),
+        K2=plain(K2),
         period=PERIOD,
         anti_windup=max(k2 / k1, _LEAST_ANTI_WINDUP) if 0 < k2 < k1 else 1.0,
         smoothing=_SMOOTHING_SECONDS,
     )
     stored = PaperDesign(
         gains=gains,
-        W=tuple(map(tuple, network.W.tolist())),
-        B=tuple(network.B[:, 0].tolist()),
-        D=tuple(D.tolist()),
-        c=tuple((network.c - difficulty * D).tolist()),
+        W=plain(network.W),
+        B=plain(network.B[:, 0]),
+        D=plain(D),
+        c=plain(network.c - difficulty * D),
         difficulty=difficulty,
         bootstrap_share=design.bootstrap_share,
-        reach=certificate.reach,
-        conditions=certificate.conditions,
-        rho=certificate.rho,
-        gamma=certificate.gamma,
-        P=tuple(map(tuple, certificate.P.tolist())),
-        multiplier=tuple(certificate.multiplier.tolist()),
-        reference=tuple(reference.tolist()),
-        x_star=tuple(certificate.x_star.tolist()),
-        level=certificate.level,
+        **stored_fields(certificate),
     )
     stored.check(phi)
     return stored
