@@ -50,6 +50,7 @@ _INCIDENTAL = {
     "markers",
     "record",
     "yoke",
+    *("view", "stick", "words"),
 }
 _SILENT_RUNS = ("baseline", "transfer")
 

@@ -34,7 +34,7 @@ _PLACES = (1, 2)
 
 
 class CohortInfo(Model):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     started: str
     """ISO 8601, with the offset from UTC. The design has been fixed since then."""
     virtual: bool

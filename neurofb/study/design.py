@@ -27,6 +27,7 @@ from neurofb.io.settings import checked_rules, read_toml, suggestion
 from neurofb.loop.conditions import CONDITIONS, find_condition
 from neurofb.markers import COURSE_SECONDS
 from neurofb.plugins import split_factory
+from neurofb.types import Stick, View
 
 Course = Literal["easy", "hard"]
 
@@ -151,6 +152,11 @@ class StudyDesign(Model):
     target: Annotated[float, Field(ge=0, le=100), _NUMBER] | None = None
     ceiling: Annotated[float, Field(gt=0, le=1), _NUMBER] = 1.0
     task: Annotated[Literal["built-in", "outside", "none"], _FOLDED] = "built-in"
+    view: Annotated[View, _FOLDED] | None = None
+    """A study stores the one that it began in. Those that stored none began in the side view."""
+    stick: Annotated[Stick, _FOLDED] | None = None
+    words: str | None = Field(default=None, min_length=1, max_length=1000)
+    """A file of words for the participant's screens, from the study file's own folder."""
     baseline: _Seconds = 0.0
     practice: bool = False
     transfer: Annotated[int, Field(ge=0, le=100), _NUMBER] = 0
@@ -267,8 +273,10 @@ class StudyDesign(Model):
     @field_validator("practice", "guess", "questions")
     @classmethod
     def _on_the_built_in_screen(cls, value: Any, info: ValidationInfo) -> Any:
-        if value and info.data.get("task", "built-in") != "built-in":
-            raise ValueError('needs task = "built-in", whose window shows it')
+        tasks = ["built-in"] if info.field_name == "practice" else ["built-in", "none"]
+        if value and info.data.get("task", "built-in") not in tasks:
+            named = " or ".join(f'"{task}"' for task in tasks)
+            raise ValueError(f"needs task = {named}, whose window shows it")
         return value
 
     @field_validator("questions")

@@ -25,7 +25,7 @@ _Note = TypeVar("_Note", bound=Model)
 
 
 class StudyInfo(Model):
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     started: str
     """ISO 8601, with the offset from UTC."""
     participant: str | None

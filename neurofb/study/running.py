@@ -12,7 +12,7 @@ from neurofb.session.devices import open_devices
 from neurofb.session.feedback import instruction_for
 from neurofb.sources.opening import SourceLike, is_live, is_virtual
 from neurofb.sources.simulated import on_a_later_visit
-from neurofb.study.allocation import Cohort, enrol
+from neurofb.study.allocation import Cohort, enrol, is_cohort
 from neurofb.study.design import beside, load_design
 from neurofb.study.folder import Study, lay_out
 from neurofb.study.laws import TrialLaws, find_donors
@@ -46,7 +46,8 @@ def run_study(
     Parameters
     ----------
     file : str | Path
-        The study's TOML file. It decides the task and the markers, whatever `setup` says.
+        The study's TOML file. It decides the task and the markers, whatever `setup` says, and may
+        fix the view, the stick and the words.
     source : str | Subject | Source
         A live source or a virtual subject, as for `run`.
     profile : Profile | str | Path
@@ -79,7 +80,7 @@ def run_study(
             f"A study needs a participant, and '{source}' is neither a live stream nor a virtual "
             "subject. Name lsl, lsl:NAME, sim or sim:SEED."
         )
-    cohort = None
+    setup, cohort = setup or Setup(), None
     if design.is_cohort:
         cohort = open_cohort(design, out, participant, virtual=is_virtual(source))
     require_due(design, visit, cohort, participant)
@@ -87,6 +88,13 @@ def run_study(
     study = next((each for each in visits if each.visit == visit), None)
     if study is not None and not study.pending:
         return study
+    begun = [each.design for each in visits] + (
+        [cohort.design] if cohort and is_cohort(out) else []
+    )
+    view = (begun[0].view or "side") if begun else design.view or setup.view
+    asked, design = design, design.model_copy(update={"view": view})
+    if cohort is not None and not begun:
+        cohort = replace(cohort, info=cohort.info.model_copy(update={"design": design}))
     donors = []
     if design.yoke is not None:
         donors = find_donors(beside(file, design.yoke), participant)
@@ -103,10 +111,17 @@ def run_study(
     if visit > 1 and isinstance(source, str):
         # The even sessions of a virtual person are their calibrations.
         source = on_a_later_visit(source, session=2 * visit - 1)
-    setup = setup or Setup()
     # A rehearsal on a virtual subject has none of the file's streams.
     record = tuple(dict.fromkeys((*(design.record if is_live(source) else ()), *setup.record)))
-    setup = replace(setup, task=design.task == "built-in", settings=None, record=record)
+    setup = replace(
+        setup,
+        task=design.task == "built-in",
+        settings=None,
+        record=record,
+        view=view,
+        stick=design.stick or setup.stick,
+        words=beside(file, design.words) if design.words else setup.words,
+    )
     loudness_db = profile.loudness_db if loudness_db is None else loudness_db
     instruction = instruction_for(profile)
     with open_devices(
@@ -117,8 +132,10 @@ def run_study(
         if cohort is not None and participant:
             cohort = enrol(cohort, participant)
         study = study or new_visit(design, out, participant, visit, laws.replaced, cohort)
-        if ignored := [key for key, value in design if _ignores(study, key, value)]:
+        if ignored := [key for key, value in asked if _ignores(study, key, value)]:
             devices.operators.warn(f"This visit goes on as it began, without {', '.join(ignored)}.")
+        if asked.view not in (None, view):
+            devices.operators.warn(f"This study goes on in the view that it began in: {view}.")
         ring_scale = next((scale for each in visits if (scale := each.ring_scale)), None)
         try:
             Sitting(devices, study, laws, ring_scale).run()
@@ -155,4 +172,5 @@ def _require_same_laws(study: Study, laws: TrialLaws) -> None:
 def _ignores(study: Study, key: str, value: object) -> bool:
     """Whether the file sets a key that a study of format 1 began without."""
     stored = study.design
-    return key not in {*stored.model_fields_set, "laws"} and value != getattr(stored, key)
+    always = {"laws", "view", "stick", "words"}
+    return key not in stored.model_fields_set | always and value != getattr(stored, key)

@@ -21,6 +21,7 @@ from neurofb.study.allocation import (
 )
 from neurofb.study.design import MOST_VISITS, StudyDesign, derive_seed
 from neurofb.study.folder import (
+    STUDY_FILE,
     Study,
     StudyInfo,
     Unblinding,
@@ -101,10 +102,10 @@ def open_cohort(
 
 def _require_same_design(out: Path, stored: StudyDesign, design: StudyDesign) -> None:
     before, now = stored.model_dump(), design.model_dump()
-    if design.seed is None:  # The stored one serves.
-        del before["seed"]
-    # A study of format 1 has fewer keys, and goes on without the others.
-    for key in (key for key in before if key in stored.model_fields_set):
+    # Each participant may read their own language. The stored seed and view serve for none.
+    free = {"words", *(key for key in ("seed", "view") if now[key] is None)}
+    # A study of an earlier format has fewer keys, and goes on without the others.
+    for key in (key for key in before if key in stored.model_fields_set - free):
         if now[key] != before[key]:
             raise InputError(
                 f"The study in '{out}' began with {key} = {before[key]!r}, and the study file now "
@@ -159,6 +160,14 @@ def new_visit(
     if cohort is None or cohort.unblinding is None:
         return study
     return replace(study, unblinding=Unblinding(time=cohort.unblinding.time, trials_done=0))
+
+
+def store_visit(study: Study) -> None:
+    """Write a new visit's folder, just before its first recording."""
+    study.folder.mkdir(parents=True, exist_ok=True)
+    write_document(study.folder / STUDY_FILE, study.info)
+    if study.unblinding is not None:
+        write_document(study.folder / UNBLINDED_FILE, study.unblinding)
 
 
 def require_same_profile(study: Study, profile: Profile) -> None:

@@ -6,6 +6,7 @@ import pytest
 
 from neurofb import Setup, load_cohort, load_profile, load_session, load_study, run_study
 from neurofb.errors import InputError
+from neurofb.study import running
 from neurofb.study.design import load_design
 from neurofb.study.visits import last_profile, next_visit, visits_of
 from neurofb.types import Notice, Progress
@@ -107,3 +108,40 @@ def test_a_folder_in_the_way_of_a_visit_is_refused(start, out):
     (out / "visit-2" / "notes.txt").write_text("mine")
     with pytest.raises(InputError, match="never overwritten"):
         start({"trials": 2, "duration": 2}, visit=2)
+
+
+@pytest.fixture
+def setups(monkeypatch):
+    """Each `Setup` with which a visit opens its devices."""
+    seen, open_devices = [], running.open_devices
+
+    def noting(source, setup, **options):
+        seen.append(setup)
+        return open_devices(source, setup, **options)
+
+    monkeypatch.setattr(running, "open_devices", noting)
+    return seen
+
+
+def test_the_file_fixes_the_view_the_stick_and_the_words(start, setups, tmp_path):
+    (tmp_path / "de.toml").touch()
+    start(stop_at="Rest")
+    keys = {"view": '"Side"', "stick": '"mouse"', "words": '"de.toml"'}
+    start(keys, setup=Setup(stick="keys"), stop_at="Rest")
+    chosen = [(each.view, each.stick, each.words) for each in setups]
+    assert chosen == [("ahead", None, None), ("side", "mouse", tmp_path / "de.toml")]
+
+
+@pytest.mark.parametrize("visits", [None, 2])
+def test_a_study_goes_on_in_the_view_that_it_began_in(start, setups, visits):
+    keys = {"trials": 2, "duration": 2, "visits": visits}
+    start(keys, participant="P01", setup=Setup(view="side"))
+    start(keys, participant="P01", visit=2, stop_at="Rest")
+    assert [each.view for each in setups] == ["side", "side"]
+
+
+def test_a_released_cohort_takes_newcomers_in_the_side_view(out, setups, profile):
+    sample = RELEASED.with_name("2")
+    shutil.copytree(sample / "cohort", out)
+    run_study(sample / "study.toml", "sim:3", profile, out, participant="N", operator=Watcher("P"))
+    assert setups[0].view == "side"
