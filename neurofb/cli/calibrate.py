@@ -88,18 +88,16 @@ def calibrate_command(args: argparse.Namespace) -> None:
     from calibration.features import DEFAULT_FEATURES
     from calibration.plan import LIMIT_MINUTES
     from neurofb.cli.terminal import Terminal
-    from neurofb.io.documents import load_profile
     from neurofb.session.calibrate import calibrate
     from neurofb.session.calibrate_files import calibrate_decoder
     from neurofb.session.calibrate_protocol import calibrate_protocol
     from neurofb.sources.opening import is_live
 
-    earlier = None if args.earlier is None else load_profile(args.earlier)
-    if args.loudness_db is None:
-        args.loudness_db = DEFAULT_LOUDNESS_DB if earlier is None else earlier.loudness_db
     features = args.features or DEFAULT_FEATURES
     with Terminal() as terminal:
-        shared = {"features": features, "loudness_db": args.loudness_db, "operator": terminal}
+        shared = {"features": features, "operator": terminal}
+        if args.loudness_db is not None:
+            shared["loudness_db"] = args.loudness_db
         if args.source is None:
             profile = calibrate_decoder(
                 args.easy, args.hard, args.out, overrides=options.overrides(args), **shared
@@ -109,7 +107,7 @@ def calibrate_command(args: argparse.Namespace) -> None:
                 args.source,
                 args.protocol,
                 args.out,
-                loudness_db=args.loudness_db,
+                loudness_db=shared.get("loudness_db", DEFAULT_LOUDNESS_DB),
                 participant=args.participant,
                 setup=options.setup(args, task=False),
                 operator=terminal,
@@ -123,7 +121,7 @@ def calibrate_command(args: argparse.Namespace) -> None:
                 seed=args.seed,
                 participant=args.participant,
                 limit_minutes=LIMIT_MINUTES[1] if args.limit is None else args.limit,
-                earlier=earlier,
+                earlier=args.earlier,
                 setup=options.setup(args, task=task),
                 **shared,
             )

@@ -69,7 +69,7 @@ def calibrate(
     *,
     features: str = DEFAULT_FEATURES,
     best: tuple[float, float] | None = None,
-    loudness_db: float = DEFAULT_LOUDNESS_DB,
+    loudness_db: float | None = None,
     seed: int = 0,
     participant: str | None = None,
     limit_minutes: float = LIMIT_MINUTES[1],
@@ -91,8 +91,9 @@ def calibrate(
     best : tuple of float | None
         The start and stop, in seconds, of the stretch in which the person did best. Its arousal
         becomes the default target.
-    loudness_db : float
-        The sound's peak level at volume 1, in dB of full scale, from -60 to 0.
+    loudness_db : float | None
+        The sound's peak level at volume 1, in dB of full scale, from -60 to 0. By default that of
+        `earlier`, or else -12.
     seed : int
         Draws the random part of the sound, together with the source's name. On a live source,
         0 draws it afresh.
@@ -103,7 +104,7 @@ def calibrate(
         within the first eight minutes, once the evidence is clear.
     earlier : Profile | str | Path | None
         This person's profile from another day. The calibration is then the short one of 150 s,
-        which keeps that profile's features. Give its `loudness_db` again.
+        which keeps that profile's features.
     setup : Setup | None
         The equipment. By default a live source gets sound, and no window opens.
     operator : Operator | None
@@ -137,6 +138,8 @@ def calibrate(
     else:
         if old is not None and isinstance(source, str):
             source = on_a_later_visit(source)
+        if loudness_db is None:
+            loudness_db = DEFAULT_LOUDNESS_DB if old is None else old.loudness_db
         folder = unused_name(out.with_name(f"{out.stem}.calibration"))
         refit = f"To fit what is there, run: neurofb calibrate {folder} --out {out}"
         refit += "" if old is None else " --from OLD.json"

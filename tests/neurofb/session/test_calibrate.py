@@ -222,3 +222,13 @@ def test_recordings_that_do_not_go_together(command, recordings, tmp_path, easy,
     files = ("--easy", recordings / "arousal" / easy, "--hard", recordings / "arousal" / hard)
     result = command("calibrate", *files, "--out", tmp_path / "p.json")
     assert result.status == 2 and cause in result.err
+
+
+@pytest.mark.parametrize(("given", "played"), [({}, -40), ({"loudness_db": -12}, -12)])
+def test_a_short_calibration_is_as_loud_as_the_earlier_one_unless_told(
+    sim_profile, tmp_path, given, played
+):
+    quiet = load_profile(sim_profile).model_copy(update={"loudness_db": -40.0})
+    with pytest.raises(FaultError, match="stopped"):
+        calibrate("sim:3", tmp_path / "p.json", earlier=quiet, operator=Watcher("Block"), **given)
+    assert load_session(tmp_path / "p.calibration").info.loudness_db == played
