@@ -14,6 +14,7 @@ COURSE_SECONDS = 3 * STAGE_SECONDS
 
 TRIAL_START, TRIAL_END = "trial/start", "trial/end"
 RING_PASS, RING_MISS = "ring/pass", "ring/miss"
+BREAK_START, BREAK_END = "break/start", "break/end"
 
 SampleMarker = tuple[int, str]
 
@@ -54,6 +55,8 @@ def cues(stages: Sequence[Stage]) -> list[tuple[float, str]]:
     timed, start = [(0.0, TRIAL_START)], 0.0
     for stage in stages:
         timed.append((start, difficulty_marker(stage.difficulty)))
+        if stage.rest:
+            timed += [(start, BREAK_START), (start + stage.duration, BREAK_END)]
         start += stage.duration
     return [*timed, (start, TRIAL_END)]
 
