@@ -1,4 +1,4 @@
-"""The commands for studies and their results: study, unblind, report and export."""
+"""The commands for studies and their results: study, withdraw, unblind, report and export."""
 
 import argparse
 from importlib.resources import files
@@ -108,6 +108,26 @@ def _next_step(study: "Study", out: Path) -> str:
     return f"{person} {cohort.describe()} When all are done, run {command} on '{out}'."
 
 
+def withdraw_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=options.path, metavar="COHORT", help="the cohort's folder")
+    parser.add_argument("participant", metavar="CODE", help="the participant's code")
+    parser.add_argument("--reason", required=True, metavar="TEXT", help="the report will give it")
+    parser.add_argument(
+        "--visit", type=int, metavar="N", help="set only this visit aside; it can then be repeated"
+    )
+
+
+def withdraw_command(args: argparse.Namespace) -> None:
+    from neurofb.study.visits import withdraw
+
+    cohort = withdraw(args.folder, args.participant, args.reason, visit=args.visit)
+    if args.visit is None:
+        print(f"{args.participant} is withdrawn. {cohort.describe()}")
+    else:
+        print(f"Visit {args.visit} is set aside. To repeat it, give its command again.")
+    print("Nothing was deleted, and the report gives the result both with and without.")
+
+
 def unblind_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=options.path, metavar="DIR", help="of a study or a cohort")
     parser.add_argument("--early", action="store_true", help="even if trials are still to be flown")
@@ -142,7 +162,8 @@ def _people(cohort: "Cohort") -> list[tuple[str, ...]]:
         fallback = "with the fallback" * any(
             trial.condition != trial.planned for study in studies for trial in study.done
         )
-        rows.append((person.participant, person.group or "-", done, fallback))
+        remark = "withdrawn" if person.participant in cohort.register.withdrawn else fallback
+        rows.append((person.participant, person.group or "-", done, remark))
     return rows + [(each.participant, "-", "0", "screened out") for each in cohort.screened_out]
 
 

@@ -4,31 +4,44 @@ A group is drawn at the moment of enrolment, from the system's randomness. No li
 exists beforehand, so there is nothing from which the next person's group could be looked up.
 """
 
-import hashlib
 import itertools
 import os
-import re
 import secrets
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 from typing import Literal
 
-from pydantic import Field
-
 from calibration.schema import Model
 from neurofb.errors import InputError
 from neurofb.io.documents import read_document, write_document
 from neurofb.study.design import StudyDesign
-from neurofb.study.folder import Study, Unblinding, is_study, load_study, read_unblinding, timestamp
+from neurofb.study.folder import (
+    STUDY_FILE,
+    Study,
+    Unblinding,
+    is_study,
+    load_study,
+    read_study_info,
+    read_unblinding,
+    timestamp,
+)
+from neurofb.study.register import (
+    ALLOCATION_FOLDER,
+    Allocation,
+    Note,
+    Register,
+    allocation_path,
+    file_name,  # noqa: F401
+    person_folder,
+    read_register,
+    require_distinct_code,  # noqa: F401
+)
 
 COHORT_FILE = "cohort.json"
-ALLOCATION_FOLDER = "allocation"
 
-_NAME_LENGTH = 40
 # Places for each group in a block. With one size, whoever knew the groups so far could count.
 _PLACES = (1, 2)
 
@@ -42,17 +55,6 @@ class CohortInfo(Model):
     design: StudyDesign
 
 
-class Allocation(Model):
-    format_version: Literal[1] = 1
-    time: str
-    participant: str
-    group: str | None = None
-    """Not to be shown while the cohort is blind."""
-    block_size: int | None = Field(default=None, ge=1)
-    reason: str | None = None
-    """Why the person was screened out; None for one who was enrolled."""
-
-
 @dataclass(frozen=True)
 class Cohort:
     """All participants of one study, as its folder holds them."""
@@ -61,6 +63,12 @@ class Cohort:
     info: CohortInfo
     allocations: tuple[Allocation, ...] = ()
     unblinding: Unblinding | None = None
+    notes: tuple[Note, ...] = ()
+    """The rest of the register: each visit that was begun or set aside, and each withdrawal."""
+
+    @property
+    def register(self) -> Register:
+        return Register(self.allocations, self.notes)
 
     @property
     def design(self) -> StudyDesign:
@@ -72,18 +80,24 @@ class Cohort:
 
     @property
     def enrolled(self) -> list[Allocation]:
-        return [each for each in self.allocations if each.reason is None]
+        """With those who were withdrawn since."""
+        return list(self.register.enrolled.values())
 
     @property
     def screened_out(self) -> list[Allocation]:
         """Without those who were calibrated again, and then enrolled."""
-        latest = {each.participant: each for each in self.allocations}
-        return [each for each in latest.values() if each.reason is not None]
+        latest, enrolled = (
+            {each.participant: each for each in self.allocations},
+            self.register.enrolled,
+        )
+        return [each for code, each in latest.items() if code not in enrolled]
 
     def describe(self) -> str:
         """Count the people, in a sentence that gives no group away."""
         planned = f" of {self.design.participants}" if self.design.participants else ""
-        return f"Enrolled: {len(self.enrolled)}{planned}; screened out: {len(self.screened_out)}."
+        left = len(self.register.withdrawn)
+        others = f"screened out: {len(self.screened_out)}" + f"; withdrawn: {left}" * bool(left)
+        return f"Enrolled: {len(self.enrolled)}{planned}; {others}."
 
     def allocation_of(self, participant: str) -> Allocation | None:
         """Look up a participant.
@@ -98,10 +112,10 @@ class Cohort:
         Allocation | None
             Their `group` and the `time` of their enrolment; None if they are not enrolled.
         """
-        return next((each for each in self.enrolled if each.participant == participant), None)
+        return self.register.enrolled.get(participant)
 
     def studies(self, participant: str | None = None) -> list[Study]:
-        """Open each visit that was begun.
+        """Open each visit that counts, finished or not.
 
         Parameters
         ----------
@@ -113,17 +127,41 @@ class Cohort:
         list of Study
             In the order of enrolment, then of visits.
         """
-        codes = [each.participant for each in self.enrolled]
-        return [
-            load_study(folder)
-            for code in (codes if participant is None else [participant])
-            for visit in range(1, (self.design.visits or 1) + 1)
-            if is_study(folder := member_folder(self.folder, code, visit))
-        ]
+        found, codes = visits_on_disk(self.folder, participant), list(self.register.enrolled)
+        excluded = self.register.exclusions(found)
+        # Only the report takes two codes for one person: their visits go on as they began.
+        left_out = {folder for folder, each in excluded.items() if each.kind != "Same person"}
+        counted = (study for study in found if study.folder not in left_out)
+        return sorted(counted, key=lambda s: (codes.index(str(s.participant)), s.visit))
+
+
+def visits_on_disk(cohort: Path, participant: str | None = None) -> list[Study]:
+    """Open a cohort's visits, or one person's, by what they hold and whether or not they count."""
+    found = []
+    for depth in (1, 2, 3):
+        for file in sorted(cohort.glob("[!.]*/" * depth + STUDY_FILE)):
+            try:
+                if participant in (None, read_study_info(file.parent).participant):
+                    found.append(load_study(file.parent))
+            except InputError:  # Somebody else's damaged visit need not keep this person waiting.
+                if participant is None or file.is_relative_to(cohort / person_folder(participant)):
+                    raise
+    return found
+
+
+def visits_due(cohort: Cohort) -> int:
+    """Count the visits of a finished cohort. Nobody waits for someone who was withdrawn."""
+    register = cohort.register
+    people = max(len(register.enrolled), cohort.design.participants or 0)
+    gone = register.withdrawn.keys() & register.enrolled.keys()
+    return (people - len(gone)) * (cohort.design.visits or 1)
 
 
 def member_folder(cohort: Path, participant: str, visit: int) -> Path:
-    return cohort / f"sub-{file_name(participant)}" / f"visit-{visit}"
+    """Name the folder of a visit that has not begun. An earlier one of its number stays."""
+    first = cohort / person_folder(participant) / f"visit-{visit}"
+    repeats = (first.with_name(f"{first.name}-repeat-{n}") for n in itertools.count(1))
+    return next(path for path in itertools.chain([first], repeats) if not is_study(path))
 
 
 def is_cohort(path: Path) -> bool:
@@ -146,21 +184,14 @@ def load_cohort(folder: str | Path) -> Cohort:
     folder = Path(folder)
     remedy = "Name the folder that `neurofb study` was given as --out."
     info = read_document(folder / COHORT_FILE, CohortInfo, "cohort", remedy)
-    # By number and not by pattern, so that a lost record is noticed.
-    paths = (folder / ALLOCATION_FOLDER).glob("[0-9]*.json")
-    count = max((int(path.stem) for path in paths if path.stem.isdecimal()), default=0)
-    remedy = "Restore it from a backup: the groups are balanced by these records."
-    allocations = tuple(
-        read_document(_record_path(folder, number), Allocation, "allocation record", remedy)
-        for number in range(1, count + 1)
-    )
-    return Cohort(folder, info, allocations, read_unblinding(folder))
+    register = read_register(folder)
+    return Cohort(folder, info, register.allocations, read_unblinding(folder), register.notes)
 
 
 def cohort_of(study: Study) -> Cohort | None:
     """Return None for a study that has no cohort, or was moved out of its folder."""
-    folder = study.folder.resolve().parent.parent
-    return load_cohort(folder) if study.design.is_cohort and is_cohort(folder) else None
+    folder = next(filter(is_cohort, study.folder.resolve().parents), None)
+    return load_cohort(folder) if study.design.is_cohort and folder else None
 
 
 def enrol(cohort: Cohort, participant: str, *, refusal: str | None = None) -> Cohort:
@@ -168,14 +199,18 @@ def enrol(cohort: Cohort, participant: str, *, refusal: str | None = None) -> Co
     (cohort.folder / ALLOCATION_FOLDER).mkdir(parents=True, exist_ok=True)
     if not is_cohort(cohort.folder):
         write_document(cohort.folder / COHORT_FILE, cohort.info)
-    while (cohort := load_cohort(cohort.folder)).allocation_of(participant) is None:
+    while True:
+        # Before the register is read, so that nobody's enrolment can slip in between.
+        paths = (allocation_path(cohort.folder, number) for number in itertools.count(1))
+        path = next(path for path in paths if not path.exists())
+        if (cohort := load_cohort(cohort.folder)).allocation_of(participant):
+            return cohort
         group = size = None
         if refusal is None and cohort.design.groups:
             group, size = draw_group(cohort.design, cohort.enrolled, secrets.SystemRandom())
         record = Allocation(
             time=timestamp(), participant=participant, group=group, block_size=size, reason=refusal
         )
-        path = _record_path(cohort.folder, len(cohort.allocations) + 1)
         try:
             with path.open("x", encoding="utf-8", newline="\n") as file:
                 print(record.model_dump_json(indent=1), file=file, flush=True)
@@ -183,14 +218,15 @@ def enrol(cohort: Cohort, participant: str, *, refusal: str | None = None) -> Co
         except FileExistsError:  # Another computer has enrolled someone meanwhile.
             continue
         return load_cohort(cohort.folder)
-    return cohort
 
 
 def draw_group(design: StudyDesign, enrolled: Sequence[Allocation], rng: Random) -> tuple[str, int]:
     """Draw the next group and its block's size, by permuted blocks of random size."""
     block: list[Allocation] = []
     for each in enrolled:
-        block = [] if len(block) + 1 == each.block_size else [*block, each]
+        block.append(each)
+        if len(block) >= (block[0].block_size or 0):
+            block = []
     start = len(enrolled) - len(block)
     sizes = [places * len(design.groups) for places in _PLACES]
     # The last block ends with the planned number of participants.
@@ -199,31 +235,3 @@ def draw_group(design: StudyDesign, enrolled: Sequence[Allocation], rng: Random)
     places = Counter(itertools.islice(itertools.cycle(design.groups), size))
     places.subtract(each.group or "" for each in block)
     return rng.choice(list(places.elements())), size
-
-
-def _record_path(cohort: Path, number: int) -> Path:
-    return cohort / ALLOCATION_FOLDER / f"{number:03d}.json"
-
-
-def require_distinct_code(code: str, others: Iterable[str]) -> None:
-    """Refuse a code that is another's but for letter case or spaces around it."""
-
-    def folded(text: str) -> str:
-        return unicodedata.normalize("NFKC", text).strip().casefold()
-
-    for other in others:
-        if other != code and folded(other) == folded(code):
-            raise InputError(
-                f"The participant code {code!r} differs from {other!r} only in case or spacing, "
-                f"and on Windows and macOS the two could share a folder. Write {other!r} for the "
-                "same person, or another code for someone else."
-            )
-
-
-def file_name(text: str) -> str:
-    """Make any text a harmless part of a file name. Different texts keep different names."""
-    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", text)[:_NAME_LENGTH]
-    if plain == text:
-        return text
-    digest = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:8]
-    return f"{plain.strip('_')}.{digest}".lstrip(".")

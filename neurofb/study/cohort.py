@@ -5,7 +5,7 @@ import itertools
 import os
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from neurofb.errors import InputError
@@ -18,8 +18,9 @@ from neurofb.io.session import (
     load_session,
     still_blind,
 )
-from neurofb.study.allocation import ALLOCATION_FOLDER, Cohort, cohort_of, is_cohort
+from neurofb.study.allocation import Cohort, CohortInfo, cohort_of, is_cohort
 from neurofb.study.folder import Study, Trial, is_study, load_study
+from neurofb.study.register import ALLOCATION_FOLDER, NOTES_FOLDER, Exclusion, person_key
 
 Folders = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -38,6 +39,11 @@ class Entry:
     """The visit that ran it, also when it was named on its own; not one that merely holds it."""
     trial: Trial | None = None
     cohort: Cohort | None = None
+    """With the records of all its copies."""
+    excluded: Exclusion | None = None
+    """Why the cohort's register leaves its visit out."""
+    spelling: str | None = None
+    """The code that stands for its own, where sessions spell one person's in several ways."""
 
     @property
     def blind(self) -> bool:
@@ -52,7 +58,7 @@ class Entry:
 
     @property
     def participant(self) -> str | None:
-        return self.session.info.participant if self.study is None else self.study.participant
+        return self.spelling or (self.study or self.session.info).participant
 
     @property
     def visit(self) -> int | None:
@@ -127,10 +133,10 @@ def find(folders: Folders) -> Found:
     names = _short_names([*search.sessions, *search.passed_over])
     left_out = [LeftOut(names[path], *why) for path, why in search.passed_over.items()]
     opened, unreadable = _open({path: names[path] for path in search.sessions})
-    entries, copies = _without_copies(opened)
+    entries, copies = _without_copies(_by_register(opened))
     if not entries:
         raise InputError(next(each.reason for each in unreadable + left_out if each.damaged))
-    return Found(entries, unreadable + copies + left_out)
+    return Found(_spelt_alike(entries), unreadable + copies + left_out)
 
 
 class _Search:
@@ -160,7 +166,7 @@ class _Search:
         elif remains:
             self.passed_over[folder] = f"'{folder}' has lost its {INFO_FILE}. Restore it.", True
         if is_cohort(folder):
-            inside = [path for path in inside if path.name != ALLOCATION_FOLDER]
+            inside = [path for path in inside if path.name not in (ALLOCATION_FOLDER, NOTES_FOLDER)]
         barren = [path for path in inside if not self.walk(path)]
         holds = session or remains or len(barren) < len(inside)
         if holds:  # Else this folder is listed as a whole.
@@ -186,12 +192,66 @@ def _open(names: dict[Path, str]) -> tuple[list[Entry], list[LeftOut]]:
     return entries, unreadable
 
 
+def _by_register(entries: list[Entry]) -> list[Entry]:
+    """Take the copies of a cohort as one, with visits that have strayed from it, and judge each."""
+    cohorts: dict[CohortInfo, Cohort] = {}
+    for copy in {each.cohort.folder: each.cohort for each in entries if each.cohort}.values():
+        known = cohorts.get(copy.info, copy)
+        register = known.register | copy.register
+        cohorts[copy.info] = replace(
+            known,
+            allocations=register.allocations,
+            notes=register.notes,
+            unblinding=known.unblinding or copy.unblinding,
+        )
+    places: dict[Path, tuple[Cohort, Exclusion | None]] = {}
+    visits = {each.study.folder: (each.study, each.cohort) for each in entries if each.study}
+    for info, cohort in cohorts.items():
+        own = [
+            study
+            for study, home in visits.values()
+            if (home.info == info if home else _has_strayed(study, cohort))
+        ]
+        excluded = cohort.register.exclusions(own)
+        places |= {study.folder: (cohort, excluded.get(study.folder)) for study in own}
+    return [
+        replace(each, cohort=place[0], excluded=place[1])
+        if (place := each.study and places.get(each.study.folder))
+        else each
+        for each in entries
+    ]
+
+
+def _has_strayed(study: Study, cohort: Cohort) -> bool:
+    return study.design.essentials == cohort.design.essentials
+
+
+def _spelt_alike(entries: list[Entry]) -> list[Entry]:
+    """Take `P01` and `p1` for one person. In a cohort, the register has settled that."""
+    first: dict[tuple[str, ...], str] = {}
+    return [
+        replace(each, spelling=usual)
+        if each.cohort is None
+        and (code := each.participant)
+        and (usual := first.setdefault(person_key(code), code)) != code
+        else each
+        for each in entries
+    ]
+
+
 def _without_copies(entries: list[Entry]) -> tuple[list[Entry], list[LeftOut]]:
     """Of a session and its backups, keep the one whose study has come furthest."""
 
     def progress(entry: Entry) -> tuple[int, ...]:
         done = -1 if entry.study is None else len(entry.study.done)
-        return done, not entry.blind, entry.cohort is not None, -len(entry.session.folder.parts)
+        copied = entry.excluded is not None and entry.excluded.kind == "Copy"
+        return (
+            not copied,
+            not entry.excluded,
+            done,
+            not entry.blind,
+            -len(entry.session.folder.parts),
+        )
 
     kept: dict[str, list[Entry]] = defaultdict(list)
     copies = {}

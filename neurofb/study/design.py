@@ -38,13 +38,18 @@ EXAMPLES = {
 OUTCOMES = (
     *("flight_time", "time_in_range", "rms_error", "arousal", "volume", "artifacts"),
     *("true_error", "following", "stage_share", "heart_rate", "rmssd"),
-    *("score", "time_above_baseline"),
+    *("score", "time_above_baseline", "band_power"),
 )
 """The keys of the report's measures that a study may name as its primary outcome."""
 MOST_VISITS = 100
 REAL = ("control", "paper", "proportional")
 """The conditions that a sham can imitate."""
 SHAMS = ("sham", "half-sham")
+# A lab may set these for each participant.
+_INCIDENTAL = {
+    *("seed", "target", "rest", "long_rest", "long_rest_every", "markers", "record", "yoke"),
+    *("view", "stick", "words", "digests"),
+}
 
 GUESS = "guess"
 GUESS_TEXT = "What did you hear during that flight?"
@@ -166,6 +171,8 @@ class StudyDesign(Model):
     markers: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     laws: dict[str, str] = Field(default_factory=dict, exclude=True)
     """Where the code of each of the user's laws lies. No key of the file, and never stored."""
+    digests: dict[str, str] = Field(default_factory=dict)
+    """The SHA-256 of the file of each of those laws when the study ran. No key of the file."""
 
     @model_validator(mode="before")
     @classmethod
@@ -292,6 +299,11 @@ class StudyDesign(Model):
         return bool(self.groups or self.visits or self.participants)
 
     @property
+    def essentials(self) -> str:
+        """What all study files of one study have in common."""
+        return self.model_dump_json(exclude=_INCIDENTAL)
+
+    @property
     def between_groups(self) -> bool:
         """Whether the contrast names two groups, and not two conditions."""
         return self.contrast is not None and set(self.contrast) <= set(self.groups)
@@ -323,7 +335,7 @@ def load_design(path: str | Path) -> StudyDesign:
     """Read and check a study file. None of the code that it names runs."""
     path = Path(path)
     table = read_toml(path)
-    keys = [key for key in StudyDesign.model_fields if key != "laws"]
+    keys = [key for key in StudyDesign.model_fields if key not in ("laws", "digests")]
     for key in table:
         if key not in keys:
             raise InputError(
@@ -338,6 +350,16 @@ def load_design(path: str | Path) -> StudyDesign:
     written = [table.get("conditions"), table.get("fallback"), *table.get("groups", {}).values()]
     names = itertools.chain.from_iterable(_listed(each) for each in written if each)
     return design.model_copy(update={"laws": _own_laws(names, path)})
+
+
+def digests_of(laws: dict[str, str]) -> dict[str, str]:
+    """Fingerprint the file of each law, whatever its line ends."""
+    files = {name: Path(spec.rpartition(":")[0]) for name, spec in laws.items()}
+    return {
+        name: hashlib.sha256(b"\n".join(file.read_bytes().splitlines())).hexdigest()
+        for name, file in files.items()
+        if file.is_file()
+    }
 
 
 def _refuse_half_settings(table: dict[str, Any], path: Path) -> None:

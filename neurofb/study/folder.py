@@ -27,7 +27,7 @@ _Note = TypeVar("_Note", bound=Model)
 class StudyInfo(Model):
     format_version: Literal[1, 2, 3] = 3
     started: str
-    """ISO 8601, with the offset from UTC."""
+    """ISO 8601, with the offset from UTC. It also tells a visit from its repeat."""
     participant: str | None
     visit: int = Field(default=1, ge=1, le=MOST_VISITS)
     group: str | None = None
@@ -153,8 +153,8 @@ def new_attempt(study: Study, trial: Trial) -> Path:
     return next(path for path in attempts if not path.exists())
 
 
-def timestamp() -> str:
-    return datetime.now().astimezone().isoformat(timespec="seconds")
+def timestamp(precision: str = "seconds") -> str:
+    return datetime.now().astimezone().isoformat(timespec=precision)
 
 
 def is_study(path: Path) -> bool:
@@ -174,12 +174,15 @@ def load_study(folder: str | Path) -> Study:
     Study
         Its design, and each trial with its session.
     """
-    folder = Path(folder)
+    return lay_out(Path(folder), read_study_info(Path(folder)))
+
+
+def read_study_info(folder: Path) -> StudyInfo:
     remedy = (
         "Name the folder that `neurofb study` was given as --out, or in a cohort one such as "
         "sub-P01/visit-1."
     )
-    return lay_out(folder, read_document(folder / STUDY_FILE, StudyInfo, "study", remedy))
+    return read_document(folder / STUDY_FILE, StudyInfo, "study", remedy)
 
 
 def lay_out(folder: Path, info: StudyInfo) -> Study:

@@ -20,6 +20,7 @@ from neurofb.study.sitting import Sitting
 from neurofb.study.visits import (
     new_visit,
     open_cohort,
+    readmit,
     require_due,
     require_same_profile,
     visit_folder,
@@ -83,6 +84,7 @@ def run_study(
     setup, cohort = setup or Setup(), None
     if design.is_cohort:
         cohort = open_cohort(design, out, participant, virtual=is_virtual(source))
+        cohort = readmit(cohort, str(participant))
     require_due(design, visit, cohort, participant)
     visits = visits_of(design, out, participant)
     study = next((each for each in visits if each.visit == visit), None)

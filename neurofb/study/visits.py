@@ -1,4 +1,4 @@
-"""A participant's visits: where each lies, which is next, beginning one, and unblinding them."""
+"""A participant's visits: which is next, beginning one, withdrawing them and unblinding them."""
 
 import secrets
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from neurofb.errors import InputError
 from neurofb.io.documents import PROFILE_FILE, load_profile, validated, write_document
 from neurofb.io.files import require_new
 from neurofb.io.session import UNBLINDED_FILE, load_session
+from neurofb.io.settings import suggestion
 from neurofb.study.allocation import (
     Cohort,
     CohortInfo,
@@ -17,7 +18,8 @@ from neurofb.study.allocation import (
     is_cohort,
     load_cohort,
     member_folder,
-    require_distinct_code,
+    visits_due,
+    visits_on_disk,
 )
 from neurofb.study.design import MOST_VISITS, StudyDesign, derive_seed
 from neurofb.study.folder import (
@@ -30,6 +32,7 @@ from neurofb.study.folder import (
     load_study,
     timestamp,
 )
+from neurofb.study.register import Note, add_note, require_distinct_code
 
 
 def visits_of(design: StudyDesign, out: Path, participant: str | None) -> list[Study]:
@@ -54,8 +57,12 @@ def visits_of(design: StudyDesign, out: Path, participant: str | None) -> list[S
 
 
 def next_visit(design: StudyDesign, out: Path, participant: str | None) -> int | None:
-    """Return the last visit if it is unfinished, else the one after it, or None after the last."""
+    """Return one to repeat, else the last if it is unfinished, else the next if there is one."""
     studies = visits_of(design, out, participant)
+    notes = load_cohort(out).register.noted("set aside") if is_cohort(out) else []
+    spoilt = {note.visit or 1 for note in notes if note.participant == participant}
+    if to_repeat := spoilt - {study.visit for study in studies if not study.pending}:
+        return min(to_repeat)
     if not studies:
         return 1
     last = studies[-1]
@@ -87,10 +94,17 @@ def open_cohort(
         )
     if not is_cohort(out):
         require_new(out, folder=True)
-        return Cohort(out, CohortInfo(started=timestamp(), virtual=bool(virtual), design=design))
+        started = timestamp("microseconds")
+        return Cohort(out, CohortInfo(started=started, virtual=bool(virtual), design=design))
     cohort = load_cohort(out)
     _require_same_design(out, cohort.design, design)
-    require_distinct_code(participant, (each.participant for each in cohort.allocations))
+    known = (*cohort.allocations, *cohort.notes)
+    require_distinct_code(participant, [each.participant for each in known])
+    if note := cohort.register.withdrawn.get(participant):
+        raise InputError(
+            f"{participant!r} was withdrawn on {note.time[:10]} ({note.reason}), and takes no "
+            "further part. Check the code."
+        )
     if virtual is not None and virtual != cohort.info.virtual:
         kinds = ["a live stream", "virtual people"]
         raise InputError(
@@ -103,7 +117,7 @@ def open_cohort(
 def _require_same_design(out: Path, stored: StudyDesign, design: StudyDesign) -> None:
     before, now = stored.model_dump(), design.model_dump()
     # Each participant may read their own language. The stored seed and view serve for none.
-    free = {"words", *(key for key in ("seed", "view") if now[key] is None)}
+    free = {"words", "digests", *(key for key in ("seed", "view") if now[key] is None)}
     # A study of an earlier format has fewer keys, and goes on without the others.
     for key in (key for key in before if key in stored.model_fields_set - free):
         if now[key] != before[key]:
@@ -147,7 +161,7 @@ def new_visit(
     else:
         seed = design.seed if visit == 1 else derive_seed(design.seed, "visit", visit)
     fields = {
-        "started": timestamp(),
+        "started": timestamp("microseconds"),
         "participant": participant,
         "visit": visit,
         "group": allocation and allocation.group,
@@ -168,6 +182,78 @@ def store_visit(study: Study) -> None:
     write_document(study.folder / STUDY_FILE, study.info)
     if study.unblinding is not None:
         write_document(study.folder / UNBLINDED_FILE, study.unblinding)
+    if cohort := cohort_of(study):
+        _note(cohort, "begun", study, group=study.group)
+
+
+def _note(cohort: Cohort, event: str, study: Study, **details: object) -> None:
+    which = {"participant": study.participant, "visit": study.visit, "started": study.info.started}
+    add_note(
+        cohort.folder,
+        Note.model_validate({"event": event, "time": timestamp(), **which, **details}),
+    )
+
+
+def readmit(cohort: Cohort, participant: str) -> Cohort:
+    """Enter someone whose enrolment a merge has overwritten, in the group that they had."""
+    if cohort.allocation_of(participant) or not is_cohort(cohort.folder):
+        return cohort
+    for study in visits_on_disk(cohort.folder, participant):
+        _note(cohort, "begun", study, group=study.group)
+    return load_cohort(cohort.folder)
+
+
+def withdraw(
+    folder: str | Path, participant: str, reason: str, *, visit: int | None = None
+) -> Cohort:
+    """Record that a participant, or one visit, leaves the analysis for good. Nothing is deleted.
+
+    Parameters
+    ----------
+    folder : str | Path
+        The cohort's folder.
+    participant : str
+        Their code.
+    reason : str
+        Why, as the report is to say it.
+    visit : int | None
+        Set only this visit aside. It can then be run again.
+
+    Returns
+    -------
+    Cohort
+        With the new record among its `notes`.
+    """
+    if is_study(Path(folder)):
+        raise InputError(
+            f"'{folder}' is one participant's, and only a cohort keeps a register. Name the "
+            "cohort's folder or, if there is none, leave this one out when you make the report."
+        )
+    cohort, reason = load_cohort(folder), " ".join(reason.split())
+    if not reason:
+        raise InputError("A withdrawal needs a reason, which the report will give.")
+    if not (cohort.allocation_of(participant) or visits_on_disk(cohort.folder, participant)):
+        hint = suggestion(participant, list(cohort.register.enrolled))
+        raise InputError(f"Nobody with the code {participant!r} is enrolled in '{folder}'. {hint}")
+    if note := cohort.register.withdrawn.get(participant):
+        raise InputError(f"{participant!r} was withdrawn already, on {note.time[:10]}.")
+    if visit is None:
+        note = Note(
+            event="withdrawn",
+            time=timestamp(),
+            participant=participant,
+            reason=reason,
+            blind=cohort.blind,
+        )
+        add_note(cohort.folder, note)
+    elif study := {each.visit: each for each in cohort.studies(participant)}.get(visit):
+        _note(cohort, "set aside", study, reason=reason, blind=study.blind)
+    else:
+        raise InputError(
+            f"{participant!r} has no visit {visit} that counts: it was never begun, or is left "
+            "out already. Check the number."
+        )
+    return load_cohort(folder)
 
 
 def require_same_profile(study: Study, profile: Profile) -> None:
@@ -199,7 +285,7 @@ def unblind(folder: str | Path, *, early: bool = False) -> Study | Cohort:
         return _unblind_cohort(load_cohort(folder), early)
     study = load_study(folder)
     cohort = cohort_of(study) if study.blind and study.group and not early else None
-    if cohort is not None and (lack := _unfinished(cohort, cohort.studies())):
+    if cohort is not None and (lack := _unfinished(cohort)):
         raise InputError(
             f"Unblinding this visit shows the participant's group, and in the cohort {lack}. "
             f"Finish it and unblind '{cohort.folder}', or pass --early."
@@ -227,12 +313,12 @@ def _unblind_visit(study: Study, early: bool) -> Study:
 def _unblind_cohort(cohort: Cohort, early: bool) -> Cohort:
     if not cohort.design.blind:
         return cohort
-    studies = cohort.studies()
+    studies = visits_on_disk(cohort.folder)
     if cohort.blind:
-        if not early and (lack := _unfinished(cohort, studies)):
+        if not early and (lack := _unfinished(cohort)):
             raise InputError(
-                f"In this cohort {lack}, and unblinding cannot be undone. Finish it first, or "
-                "pass --early, also if someone has dropped out. Any further visit then runs openly."
+                f"In this cohort {lack}, and unblinding cannot be undone. Finish it first, "
+                "withdraw who has dropped out, or pass --early: further visits then run openly."
             )
         note = Unblinding(time=timestamp(), trials_done=sum(len(study.done) for study in studies))
         write_document(cohort.folder / UNBLINDED_FILE, note)
@@ -241,7 +327,6 @@ def _unblind_cohort(cohort: Cohort, early: bool) -> Cohort:
     return load_cohort(cohort.folder)
 
 
-def _unfinished(cohort: Cohort, studies: Sequence[Study]) -> str | None:
-    people = max(len(cohort.enrolled), cohort.design.participants or 0)
-    due, done = people * (cohort.design.visits or 1), sum(not study.pending for study in studies)
+def _unfinished(cohort: Cohort) -> str | None:
+    due, done = visits_due(cohort), sum(not study.pending for study in cohort.studies())
     return f"only {done} of the {due} visits are done" if done < due else None

@@ -105,8 +105,8 @@ def test_a_person_keeps_their_group_from_visit_to_visit(start, out, tmp_path):
     [
         ({}, {"participant": None}, "--participant CODE"),
         ({}, {"participant": "p01"}, "'p01' differs from 'P01' only in case"),
-        ({}, {"participant": "P01 "}, "only in case or spacing"),
-        ({}, {"participant": "P1", "visit": 2}, "Nobody with the code 'P1'"),
+        ({}, {"participant": "P01 "}, "only in case, spacing or zeros"),
+        ({}, {"participant": "P10", "visit": 2}, "Nobody with the code 'P10'"),
         ({}, {"visit": 3}, "no visit 3.*from 1 to 2"),
         ({}, {"visit": 0}, "no visit 0"),
         ({}, {"source": "lsl:none"}, "began on virtual people"),
