@@ -103,8 +103,10 @@ def _claims(controller: Controller, certificate: Certificate) -> Iterator[tuple[
     level = closed.level(certificate.P, rho, r)
     yield "the loop can rest between its thresholds and limits", level > 0
     yield f"the conditions cover V <= {certificate.level:g}", certificate.level <= level * 1.000001
-    stated = (certificate.x_star, certificate.xi_star)
-    rests = np.allclose(closed.rest(r), stated, rtol=1e-6, atol=1e-6 * network.x_max)
+    x, xi = closed.rest(r)
+    found = (x, xi, network.step(x, controller.input(x, r, xi)))
+    stated = (certificate.x_star, certificate.xi_star, x)
+    rests = np.allclose(found, stated, rtol=1e-6, atol=1e-6 * network.x_max)
     yield "the loop rests at the stated equilibrium", rests
 
 

@@ -1,13 +1,16 @@
 """A network under a controller: as linear algebra, and written with the paper's data matrices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers.data import Data, check_richness
+from controllers.data import ROUNDING, Data, check_richness
 from controllers.laws import Controller
 from controllers.network import Network
+
+# As a share of s.
+_MACHINE_ZERO = 1e-9
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,23 @@ class ClosedLoop:
         """Return the matrix (n + p, n + 1) that takes (r, 1) to the state at rest."""
         return np.linalg.solve(np.eye(len(self.Phi)) - self.Phi, self.forcing)
 
+    def clipped_at(self, r: np.ndarray) -> np.ndarray:
+        """Mark the nodes (n,) that r puts on a bound, and whose drive there is beyond it."""
+        network, u = self.network, self.controller.input(r, r, 0 * r)
+        drive = network.W @ r + network.B @ u + network.c
+        beyond = bound_of(network, r) * (drive - (1 - network.alpha) * r)
+        return beyond > _MACHINE_ZERO * network.s
+
+    def near(self, r: np.ndarray) -> "ClosedLoop":
+        """Return the linear loop that holds near r, in which a clipped drive is a constant."""
+        network, clipped = self.network, self.clipped_at(r)
+        W, B = network.W * ~clipped[:, None], network.B * ~clipped[:, None]
+        c = np.where(clipped, (1 - network.alpha) * r, network.c)
+        return replace(self, network=Network(W, B, alpha=network.alpha, s=network.s, c=c))
+
     def rest(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return x* (n,) and ξ* (n,), where the loop rests for the reference r (n,)."""
-        x, outputs = np.split(self.rest_map() @ np.append(r, 1), [self.network.n])
+        x, outputs = np.split(self.near(r).rest_map() @ np.append(r, 1), [self.network.n])
         return x, outputs @ self.C
 
     def level(self, P: np.ndarray, rho: float, r: np.ndarray) -> float:
@@ -64,7 +81,7 @@ class ClosedLoop:
         x, xi = self.rest(r)
         room = self.network.headroom(x) / self.network.s
         # Only without integrators may the loop rest on a threshold, to within rounding.
-        if room.min() <= (0 if len(self.C) else -1e-9):
+        if room.min() <= (0 if len(self.C) else -_MACHINE_ZERO):
             return 0.0
         bounds = [(self.F, self.network.s * room / rho)] if rho > 0 else []
         if self.controller.input_limits is not None:
@@ -77,6 +94,11 @@ class ClosedLoop:
             extent = np.sum(rows * np.linalg.solve(P, rows.T).T, axis=1)
             level = min(level, np.min(np.maximum(limit, 0) ** 2 / np.maximum(extent, 1e-30)))
         return float(level)
+
+
+def bound_of(network: Network, x: np.ndarray) -> np.ndarray:
+    """Return −1 for each state of x (n,) that is 0, 1 for each at its upper bound, and else 0."""
+    return np.sign(x - network.x_max / 2) * (network.headroom(x) < ROUNDING * network.s)
 
 
 def span_over_box(matrix: np.ndarray, offset: np.ndarray, high: float) -> np.ndarray:

@@ -60,7 +60,7 @@ class Data:
             f"In this model, next - alpha x lies between 0 and the threshold {self.s:g}, but it is "
             f"{self.z[sample, node]:.6g} for x{node + 1} in sample {sample + 1} (alpha is "
             f"{self.alpha:g}). Check alpha, the threshold and the columns. Noise in measuring the "
-            "states has the same effect: the model allows for noise inside the threshold only."
+            "states (sensor noise) has the same effect, and may reach a tenth of the threshold."
         )
 
     @property

@@ -9,6 +9,7 @@ from controllers.certificate import Certificate
 from controllers.closed_loop import ClosedLoop, span_over_box
 from controllers.laws import Controller
 from controllers.network import checked
+from controllers.sensor_noise import SensorNoise
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Design:
     """The share of resampled networks that the gains regulate too, near their equilibrium."""
     offset: float
     """The furthest that a feed-forward law rests from its reference on those networks."""
+    sensor_noise: SensorNoise | None = None
+    """None unless the states proved to be measured with noise."""
 
     @property
     def _loop(self) -> ClosedLoop:
@@ -131,5 +134,5 @@ class Design:
 
     @property
     def spectral_radius(self) -> float:
-        """The factor by which the slowest error shrinks in each unsaturated step."""
-        return self._loop.spectral_radius
+        """The factor by which the slowest error shrinks in each step, near rest."""
+        return self._loop.near(self.certificate.reference).spectral_radius

@@ -1,7 +1,7 @@
 """The network that the data describe, how surely, and where they show that its inputs steer it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from controllers.censored import GeneralisedNormal, Logistic, NodeFit, Shape, fi
 from controllers.data import ROUNDING, Data, check_richness, column_rank
 from controllers.errors import DesignError, InputError
 from controllers.network import Network
+from controllers.sensor_noise import SensorNoise, find_innovations, is_clearly_noisy
 
 N_RESAMPLES = 400
 _N_BLOCKS = 200
@@ -35,6 +36,8 @@ class Fit:
 
     For exact data, these are the errors that the rounding could cause.
     """
+    sensor_noise: SensorNoise | None = None
+    """None unless the states prove to be measured with noise."""
 
 
 def fit_network(data: Data) -> Fit:
@@ -58,7 +61,7 @@ def fit_network(data: Data) -> Fit:
     if fit is None:
         _check_threshold(data)
         check_richness(with_intercept, ~data.E)
-        return _fit_with_noise(data, rng)
+        return _fit_inexact(data, rng)
     if data.overshoot > data.resolution + fit.noise.max() * 10:
         raise data.overshoot_error()
     return fit
@@ -84,7 +87,25 @@ def _fit_exactly(data: Data, regressors: np.ndarray, rng: np.random.Generator) -
     return _as_fit(data, H, errors, np.full(data.n, noise), exact=True)
 
 
-def _fit_with_noise(data: Data, rng: np.random.Generator) -> Fit:
+def _fit_inexact(data: Data, rng: np.random.Generator) -> Fit:
+    """Fit by censored regression, and again with instruments if the states prove noisy."""
+    fit, innovations = _fit_censored(data, rng), find_innovations(data)
+    # A disturbance inside the threshold cannot push the drive beyond it.
+    overshoots = data.overshoot > data.margin / 2 > data.resolution
+    if innovations is None:
+        return replace(fit, sensor_noise="not allowed for") if overshoots else fit
+    if not (overshoots or is_clearly_noisy(data, fit.network, innovations)):
+        return fit
+    rows = innovations.rows
+    inputs = np.hstack([data.u[rows], innovations.values])
+    widened = Data(data.x[rows], inputs, data.x_next[rows], alpha=data.alpha, s=data.s)
+    fit = _fit_censored(widened, rng)
+    H = np.column_stack([fit.network.W, fit.network.B[:, : data.m], fit.network.c])
+    errors = np.delete(fit.errors, np.s_[data.n + data.m : -1], axis=2)
+    return replace(_as_fit(data, H, errors, fit.noise, exact=False), sensor_noise="allowed for")
+
+
+def _fit_censored(data: Data, rng: np.random.Generator) -> Fit:
     needed, counts = data.n + data.m + _SPARE_SAMPLES, np.sum(~data.E, axis=0)
     if counts.min() < needed:
         raise DesignError(

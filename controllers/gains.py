@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+from scipy.optimize import nnls
 
 from controllers.certificate import Certificate, reach_of
-from controllers.closed_loop import ClosedLoop
+from controllers.closed_loop import ClosedLoop, bound_of
 from controllers.data import Data
 from controllers.errors import DesignError
 from controllers.laws import Controller
@@ -51,10 +52,17 @@ def holding_point(
 def _holding_input(
     network: Network, G: np.ndarray, base: np.ndarray, x: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Return the input that comes nearest to holding x, and by how much its drive falls short."""
-    needed = (1 - network.alpha) * x - network.W @ x - network.c
-    u = base + G @ (network.B @ G).T @ (needed - network.B @ base)
-    return u, float(np.abs(needed - network.B @ u).max())
+    """Return the input that comes nearest to holding x, and by how much its drive falls short.
+
+    Holding means (1 − α) x = [W x + B u + c]₀ˢ, so a node on a bound may have any drive beyond it.
+    """
+    U, outward = network.B @ G, np.diag(bound_of(network, x))
+    needed = (1 - network.alpha) * x - network.W @ x - network.c - network.B @ base
+    # The least excess that cancels what the inputs cannot supply.
+    unsteered = np.eye(network.n) - U @ U.T
+    rows = np.vstack([unsteered @ outward, 1e-6 * np.eye(network.n)])
+    needed += outward @ nnls(rows, np.append(-unsteered @ needed, 0 * x))[0]
+    return base + G @ U.T @ needed, float(np.abs(unsteered @ needed).max())
 
 
 def _is_within(u: np.ndarray, limits: tuple[float, float] | None) -> bool:
@@ -200,7 +208,8 @@ def _controller(setting: Setting, K: np.ndarray) -> Controller:
     else:
         holding = setting.B_inverse @ ((1 - network.alpha) * np.eye(network.n) - network.W)
         K2, u0 = holding - K1, setting.u - holding @ r
-        if not network.c.any() and request.input_limits is None:
+        effect = np.abs(network.B @ setting.B_inverse @ network.B @ u0).max()
+        if not network.c.any() and request.input_limits is None and effect < 1e-9 * network.s:
             # All that is left in u0 has no effect, so this is the paper's law to the letter.
             u0 = np.zeros(network.m)
     return Controller(request.law, K1, K2, u0, request.input_limits)

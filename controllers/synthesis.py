@@ -1,10 +1,12 @@
 """From data to verified gains, or to the reason why there are none."""
 
+import logging
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers.certificate import Certificate, Reach, reach_of, verify
-from controllers.closed_loop import ClosedLoop, span_over_box
+from controllers.closed_loop import ClosedLoop, bound_of, span_over_box
 from controllers.data import Data
 from controllers.design import Design
 from controllers.errors import DesignError
@@ -14,6 +16,7 @@ from controllers.laws import Controller, LawName
 from controllers.lmi import Form, solve_literal, solve_reduced
 from controllers.modes import Conditions
 from controllers.request import LEAST_CONFIDENCE, Request, checked_outputs, checked_reference
+from controllers.sensor_noise import WARNINGS
 
 _RHOS = (0.0, 0.5, 0.75, 1.0)
 # Up to here, all modes are cheap enough to try by default where the sector condition fails.
@@ -72,6 +75,8 @@ def synthesize(
             request, data.m, f"its rank is at most the number of inputs, m = {data.m}"
         )
     fit = fit_network(data)
+    if fit.sensor_noise:
+        logging.getLogger("controllers").warning("Warning: %s", WARNINGS[fit.sensor_noise])
     if form == "literal" and not fit.exact:
         raise DesignError(
             "The literal form needs exact data: on these it would fit the noise. Use the reduced."
@@ -89,7 +94,7 @@ def synthesize(
             f"reference, but only {share:.1%} of its bootstrap fits, and {confidence:.1%} are "
             f"needed. {_more_samples(data, fit)}.{other_law}"
         )
-    return Design(controller, certificate, fit.exact, share, offset)
+    return Design(controller, certificate, fit.exact, share, offset, fit.sensor_noise)
 
 
 def _steering_matrix(request: Request, data: Data, fit: Fit) -> np.ndarray:
@@ -149,6 +154,12 @@ def _strongest(data: Data, setting: Setting) -> tuple[Controller, Certificate]:
             reason = str(error)
         else:
             return controller, certificate
+    if bound_of(setting.network, setting.x).any():
+        raise DesignError(
+            "An input holds this reference, but with a node silent or saturated. The certificate "
+            "must then cover every way in which the nodes can clip, and none was found that does. "
+            "Choose a reference between the bounds, or give the network more inputs."
+        )
     if request.reach in ("global", "regional"):
         raise DesignError(f"No {request.reach} certificate was found. {reason} Ask for less reach.")
     raise DesignError(
@@ -181,7 +192,8 @@ def try_on_resamples(
     offset is that of a feed-forward law from r, or with `any_reference` from the worst reference.
     """
     n, x_max = fit.network.n, fit.network.x_max
-    J = _stable_rests(ClosedLoop(fit.network, controller, C), fit.errors)
+    loop = ClosedLoop(fit.network, controller, C)
+    J = _stable_rests(loop.near(r), fit.errors * ~loop.clipped_at(r)[:, None])
     x = J @ np.append(r, 1)
     if controller.law == "integral":
         return float(np.sum(fit.network.headroom(x).min(axis=1) > 0) / len(fit.errors)), 0.0

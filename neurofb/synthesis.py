@@ -15,6 +15,7 @@ from controllers.data import Data
 from controllers.design import Design
 from controllers.laws import Controller, LawName
 from controllers.network import Network
+from controllers.sensor_noise import SensorNoise
 from controllers.stored import StoredCertificate, stored_fields
 from neurofb.errors import InputError
 from neurofb.io.documents import read_document, write_document
@@ -119,10 +120,12 @@ class _CertificateRecord(StoredCertificate):
     exact_data: bool
     bootstrap_share: float
     offset: float
+    sensor_noise: SensorNoise | None = None
+    """Since format 2."""
 
 
 class _GainsRecord(Model):
-    format_version: Literal[1]
+    format_version: Literal[1, 2]
     controller: LawName
     K1: Array
     K2: Array
@@ -155,9 +158,10 @@ def save_gains(design: Design, path: str | Path) -> None:
         exact_data=design.exact_data,
         bootstrap_share=design.bootstrap_share,
         offset=design.offset,
+        sensor_noise=design.sensor_noise,
     )
     record = _GainsRecord(
-        format_version=1,
+        format_version=2,
         controller=controller.law,
         K1=controller.K1,
         K2=controller.K2,
@@ -191,7 +195,8 @@ def load_gains(path: str | Path) -> Design:
     outputs = proof.outputs if proof.outputs.size else np.empty((0, network.n))
     certificate = proof.restore(network, outputs, proof.xi_star)
     verify(controller, certificate)
-    return Design(controller, certificate, proof.exact_data, proof.bootstrap_share, proof.offset)
+    evidence = (proof.exact_data, proof.bootstrap_share, proof.offset, proof.sensor_noise)
+    return Design(controller, certificate, *evidence)
 
 
 def statement(design: Design) -> str:
@@ -235,6 +240,8 @@ def _evidence(design: Design) -> str:
             "The data are noisy, so the true network may differ: near their equilibrium, the gains "
             f"also regulate {design.bootstrap_share:.1%} of the bootstrap fits."
         )
+    if design.sensor_noise:
+        evidence += f" Sensor noise was found in the states, and {design.sensor_noise}."
     if design.controller.law == "feedforward":
         evidence += f" Within the error of the fit, x may rest up to {design.offset:.2g} from r."
     return evidence
@@ -263,11 +270,6 @@ def summary_lines(design: Design, data: Data) -> list[str]:
         "Speed": f"Near rest, the slowest error falls by {1 - design.spectral_radius:.2%} a step.",
         "Inputs": inputs,
     }
-    if data.overshoot > data.margin / 2 > data.resolution:
-        rows["Warning"] = (
-            f"next - alpha x lies up to {data.overshoot:.2g} outside the thresholds, which was "
-            "taken for rounding or noise in measuring. Check alpha and the threshold."
-        )
     return [
         textwrap.fill(text, 100, initial_indent=f"{name:<13}", subsequent_indent=" " * 13)
         for name, text in rows.items()

@@ -165,6 +165,35 @@ def test_what_one_input_cannot_do_is_refused(request_, cause):
         synthesize(network_and_data(0, 4, 1)[1], **request_)
 
 
+def with_clipped_node(W, r, excess):
+    """Return a network with one input, of which 0.2 holds r with these drives cut off."""
+    B = np.array([[0.3], [-0.4], [0.2]])
+    c = 0.3 * r + excess - W @ r - 0.2 * B[:, 0]
+    return Network(W, B, alpha=0.7, s=0.3, c=c)
+
+
+@pytest.mark.parametrize("disturbance", [0, 0.02])
+@pytest.mark.parametrize(("bound", "excess"), [(0, -0.05), (1, 0.05)], ids=["silent", "saturated"])
+def test_a_reference_may_hold_a_node_beyond_its_threshold(bound, excess, disturbance):
+    W, r = np.array([[0.1, -0.1, 0], [0.1, 0, -0.1], [0, 0.1, 0.1]]), np.array([0.5, bound, 0.4])
+    network, rng = with_clipped_node(W, r, [0, excess, 0]), np.random.default_rng(0)
+    x, u = rng.uniform(0, 1, (2000, 3)), rng.uniform(-0.5, 0.8, (2000, 1))
+    data = Data(x, u, network.step(x, u, rng.normal(0, disturbance, x.shape)), alpha=0.7, s=0.3)
+    design = synthesize(data, "feedforward", reference=r)
+    assert design.certificate.reach == "global"
+    run = simulate(network, design.controller, x[:20], r, n_steps=300)
+    assert np.abs(run.x[-1] - r).max() <= design.offset + 1e-6 < 0.03
+    assert_allclose(design.certificate.x_star, r, atol=design.offset + 1e-6)
+
+
+def test_a_silent_node_is_named_where_it_stands_in_the_way_of_a_certificate():
+    r = np.array([0.5, 0, 0.4])
+    network = with_clipped_node(np.diag([0.5, 0, 0.45]), r, [0, -0.05, 0])
+    data = sample(network, np.random.default_rng(0), 400, inputs=INPUTS)
+    with pytest.raises(DesignError, match="node silent or saturated"):
+        synthesize(data, "feedforward", reference=r)
+
+
 def test_noise_refuses_the_literal_form_and_uncertain_gains():
     _, data = network_and_data(1, 4, 4, disturbance=0.15, n_samples=150)
     with pytest.raises(DesignError, match="fit the noise"):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from controllers import DesignError, synthesize
+from benchmarks.sensor_noise import record
+from controllers import DesignError, simulate, synthesize
 from controllers.certificate import Reach
 from controllers.laws import LawName
 from controllers.lmi import Form
@@ -15,7 +16,7 @@ from neurofb.cli.main import main
 from neurofb.cli.synthesis import synthesize_arguments
 from neurofb.synthesis import load_gains
 from sim import rodent
-from sim.networks import sample
+from sim.networks import random_network, resting_at, sample
 from tests.support.networks import network_and_data, table_text
 
 DATA = rodent.exact_data(np.random.default_rng(0))
@@ -98,6 +99,19 @@ def test_poor_data_are_status_3_with_no_gains_but_a_proposal(command, capsys, tm
     assert "node x3" in capsys.readouterr().err
     x, u = np.hsplit(np.genfromtxt(tmp_path / "next.csv", delimiter=",")[1:, :9], [4])
     assert command(table_text(poor.extended(x, u, rodent.NETWORK.step(x, u))))[0] == 0
+
+
+def test_sensor_noise_is_warned_of_and_kept_with_the_gains(command, caplog, tmp_path):
+    rng, r = np.random.default_rng(0), np.full(2, 0.5)
+    network = resting_at(random_network(rng, 2, 2, radius=1.1), r, np.zeros(2))
+    data = record(network, r, rng, sensor=1 / 60)
+    status, gains = command(table_text(data, "%.7f"), constants=(0.7, 0.3))
+    assert status == 0
+    assert "sensor noise" in caplog.text
+    assert "Sensor noise was found" in gains["certificate"]["statement"]
+    design = load_gains(tmp_path / "gains.json")
+    assert design.sensor_noise == "allowed for"
+    assert_allclose(simulate(network, design.controller, [0, 1], r, n_steps=300).x[-1], r)
 
 
 def test_gains_are_never_overwritten(command):
