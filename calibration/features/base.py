@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from calibration.schema import Model
+from calibration.schema import Array, Model
 from calibration.state import STATE_NAMES, power_of
 from calibration.windows import WINDOWS_PER_SECOND, Windows
 
@@ -26,8 +26,8 @@ _STORED_RANK = 20
 
 
 @dataclass(frozen=True)
-class Sources:
-    """The spatially filtered signals whose log powers a feature set adds up."""
+class SpatialFilters:
+    """Weighted sums of channels. Their outputs are the sources whose log powers make features."""
 
     filters: np.ndarray
     """Shape (n_sources, n_channels)."""
@@ -35,6 +35,9 @@ class Sources:
     """How much each frequency counts in a source's power, shape (n_sources, n_frequencies)."""
     mixing: np.ndarray
     """From the log powers to the features, shape (15, n_sources)."""
+
+
+Sources = SpatialFilters  # Until its users have the new name.
 
 
 class FeatureSet(Model):
@@ -64,9 +67,12 @@ class FeatureSet(Model):
         """Say in a few words what each of the 15 features is, for this person."""
         return tuple(name.replace("_", " ") for name in STATE_NAMES)
 
-    def sources(self) -> Sources | None:
+    def spatial_filters(self) -> SpatialFilters | None:
         """Give the filters behind the features, if there are any. Pictures are drawn of them."""
         return None
+
+    def sources(self) -> SpatialFilters | None:
+        return self.spatial_filters()
 
     def with_gains(self, gains: np.ndarray) -> Self:
         """Adapt to channels whose amplitudes are `gains` (n_channels,) times what they were."""
@@ -95,6 +101,43 @@ class LearntFeatureSet(FeatureSet):
         """Prepare what does not depend on the labels, once for all folds."""
 
 
+class FilteredFeatureSet(LearntFeatureSet):
+    """One with spatial filters in each of k bands or ranges, and the covariance Σ of each."""
+
+    filters: Array
+    """Shape (k, n_channels) or (k, n_sources, n_channels)."""
+    loadings: Array
+    """Shape (k, n_channels, rank), with Σ = loadings loadingsᵀ + diag(own_power)."""
+    own_power: Array
+    """Shape (k, n_channels)."""
+
+    def with_gains(self, gains: np.ndarray) -> Self:
+        changes = {
+            "filters": self.filters / gains,
+            "loadings": self.loadings * gains[:, None],
+            "own_power": self.own_power * gains**2,
+        }
+        return self.model_validate(dict(self) | changes)
+
+    def interpolated(self, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Regress each filter's output on the channels P that are not `missing`.
+
+        A filter w becomes w′ = Σ_PP⁻¹ (Σ w)_P, which explains R² = w′ᵀ Σ w / wᵀ Σ w of the
+        variance and sees that share of a change. Returns w′ / R, which gives the calibration's
+        power again, and R², shape (k,) or (k, n_sources).
+        """
+        present, partial = ~missing, np.zeros_like(self.filters)
+        kept = np.empty(self.filters.shape[:-1])
+        for k, (whole, loadings) in enumerate(zip(self.filters, self.loadings, strict=True)):
+            covariance = loadings @ loadings.T + np.diag(self.own_power[k])
+            shared = (covariance @ whole.T)[present]
+            solution = np.linalg.solve(covariance[np.ix_(present, present)], shared)
+            partial[k][..., present] = solution.T
+            explained = np.vecdot(partial[k][..., present], shared.T)
+            kept[k] = np.maximum(explained / np.vecdot(whole @ covariance, whole), 1e-12)
+        return partial / np.sqrt(kept)[..., None], kept
+
+
 def filtered_power(spectra: np.ndarray, filters: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Average each filter's power with its `weights` (15, n_frequencies); shape (..., 15)."""
     # Real filters act on real and imaginary parts alike, at a quarter of the complex cost.
@@ -115,28 +158,11 @@ def factorise(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return loadings, np.maximum(whole - np.sum(loadings**2, axis=-1), 1e-6 * whole)
 
 
-def interpolate_filter(
-    whole: np.ndarray, covariance: np.ndarray, missing: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Regress the output of filters, shape (..., n_channels), on the channels not `missing`.
-
-    Returns filters that give the calibration's power again, and the share of the variance
-    that they explain, which is also the share of a change that they still see.
-    """
-    present = ~missing
-    partial = np.zeros_like(whole)
-    shared = (covariance @ whole.T)[present]
-    partial[..., present] = np.linalg.solve(covariance[np.ix_(present, present)], shared).T
-    explained = np.vecdot(partial[..., present], shared.T)
-    kept = np.maximum(explained / np.vecdot(whole @ covariance, whole), 1e-12)
-    return partial / np.sqrt(kept)[..., None], kept
-
-
 def discriminant(features: np.ndarray, hard: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """Return weights, shape (15,), for consecutive windows' `features`, shape (n_windows, 15).
+    """Return Fisher's weights Σ⁻¹ (trust · Δμ), shape (15,), for `features` (n_windows, 15).
 
-    `trust`, shape (15,), is the share of each feature's difference between the classes that new
-    data are expected to show again. Correlations are shrunk as in Schäfer and Strimmer (2005).
+    Σ is the covariance of 2 s means within a class, its correlations shrunk as in Schäfer and
+    Strimmer (2005). `trust` (15,) is the share of Δμ that new data are expected to show again.
     """
     classes = (features[~hard], features[hard])
     residuals = np.vstack([moving_average(each) - each.mean(axis=0) for each in classes])

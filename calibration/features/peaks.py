@@ -17,6 +17,8 @@ _BANDS = [(frequencies_in(edges), edges) for edges in BAND_EDGES]
 
 
 class PeakFeatures(LearntFeatureSet):
+    """A feature is (f − low) / (high − low), for a peak f of the power summed over channels."""
+
     name = "peaks"
     title = "peak frequencies"
     description = "the three strongest frequencies in each band, scaled by the band's edges"

@@ -1,7 +1,13 @@
 """A person's dominant frequencies, each with a regularised common spatial pattern (CSP).
 
 The filters follow Lotte and Guan (2011), "Regularizing common spatial patterns to improve BCI
-designs", with the background EEG's covariance as the penalty.
+designs", with the background EEG's covariance as the penalty. For a range of frequencies with the
+whitened covariances Σ₀ (easy) and Σ₁ (hard), a filter w maximises
+
+    |wᵀ (Σ₁ − Σ₀) w| / wᵀ (Σ₁ + Σ₀ + λ I) w,
+
+where λ is the mean eigenvalue of Σ₁ + Σ₀. Each band takes the three pairs of range and filter
+whose log power differs most in standard errors. Filters give a power of 1 over the calibration.
 """
 
 from dataclasses import dataclass
@@ -13,14 +19,13 @@ from pydantic import model_validator
 from calibration.features.base import (
     MOST_MADE_UP,
     Extractor,
+    FilteredFeatureSet,
     Learner,
     Learnt,
-    LearntFeatureSet,
-    Sources,
+    SpatialFilters,
     discriminant,
     factorise,
     filtered_power,
-    interpolate_filter,
     span_of,
 )
 from calibration.schema import Array
@@ -49,7 +54,7 @@ _QUARTERS = 4
 _LEAST_TRUST = 0.02
 
 
-class PowerFeatures(LearntFeatureSet):
+class PowerFeatures(FilteredFeatureSet):
     """Feature j is 0.5 + (log(power_j + floor_j) - centre_j) / span_j, clipped to [0, 1]."""
 
     name = "power"
@@ -60,15 +65,9 @@ class PowerFeatures(LearntFeatureSet):
 
     ranges: Array
     """Lowest and highest frequency in Hz, shape (15, 2)."""
-    filters: Array
-    """Shape (15, n_channels), scaled to give a power of 1 over the calibration."""
     floor: Array
     centre: Array
     span: Array
-    loadings: Array
-    """Shape (15, n_channels, rank). L Lᵀ + diag(own_power) is the covariance in each range."""
-    own_power: Array
-    """Shape (15, n_channels)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -87,7 +86,7 @@ class PowerFeatures(LearntFeatureSet):
         return self
 
     def extractor(self, missing: np.ndarray) -> Extractor:
-        filters, kept = self._interpolate(missing) if missing.any() else (self.filters, 1.0)
+        filters, kept = self.interpolated(missing) if missing.any() else (self.filters, 1.0)
         weights = averaging_weights(self.ranges)
         slope = 1 / (self.span * np.maximum(kept, MOST_MADE_UP))
 
@@ -104,30 +103,12 @@ class PowerFeatures(LearntFeatureSet):
             for band, (low, high) in zip(bands, self.ranges, strict=True)
         )
 
-    def sources(self) -> Sources:
-        return Sources(self.filters, averaging_weights(self.ranges), np.diag(1 / self.span))
-
-    def with_gains(self, gains: np.ndarray) -> Self:
-        changes = {
-            "filters": self.filters / gains,
-            "loadings": self.loadings * gains[:, None],
-            "own_power": self.own_power * gains**2,
-        }
-        return self.model_validate(dict(self) | changes)
+    def spatial_filters(self) -> SpatialFilters:
+        return SpatialFilters(self.filters, averaging_weights(self.ranges), np.diag(1 / self.span))
 
     @classmethod
     def learner(cls, windows: Windows) -> Learner:
         return _learner(windows)
-
-    def _interpolate(self, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = [
-            interpolate_filter(whole, loadings @ loadings.T + np.diag(own), missing)
-            for whole, loadings, own in zip(
-                self.filters, self.loadings, self.own_power, strict=True
-            )
-        ]
-        filters, kept = map(np.array, zip(*found, strict=True))
-        return filters, kept
 
 
 def _learner(windows: Windows) -> Learner:

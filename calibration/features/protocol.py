@@ -47,7 +47,7 @@ class BandProtocol(Model):
 
 
 class ProtocolFeatures(FeatureSet):
-    """Each band's log power stands among the state's numbers for the band that it lies in."""
+    """A band's 0.5 + (log(power) − centre) / SPAN stands in the state's band that it lies in."""
 
     name = "protocol"
     title = "a classic protocol"

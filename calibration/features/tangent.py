@@ -1,8 +1,18 @@
 """Many sources a band, found in the tangent space of the band's covariance matrices.
 
-A linear discriminant in the tangent space (Barachant et al. 2012) is a symmetric matrix for each
-band. Its eigenvectors are spatial filters (Xu, Grosse-Wentrup and Jayaram 2020), and the log powers
-through them add up to nearly the same score. So only training takes a matrix logarithm.
+A linear discriminant in the tangent space (Barachant et al. 2012) scores a covariance C, whitened
+by G, as tr(D log(G C Gᵀ)) for a symmetric D = Σₖ λₖ vₖ vₖᵀ. That is nearly Σₖ λₖ log(wₖᵀ C wₖ) with
+the spatial filters wₖ = Gᵀ vₖ (Xu, Grosse-Wentrup and Jayaram 2020). So only training takes a
+matrix logarithm. For each band, with a window's spectrum Z (n_channels, n_frequencies), it goes:
+
+1. `_whitener` finds G from the band's typical covariance.
+2. `_tangent_vectors` maps each window to log(I + G Re(Z Zᴴ) Gᵀ).
+3. `_discriminant_filters` fits D, for all bands at once, and keeps its strongest λₖ and wₖ.
+4. `_tune` weighs the frequencies for each filter: source k has the power pₖ = Σ_f tₖf |wₖᵀ Z_f|².
+5. `_weigh_sources` fits a second discriminant, to log(pₖ + floor).
+6. `_to_features` splits its sum into the band's three features.
+
+The I of step 2, and steps 4 to 6, are this project's own.
 """
 
 from typing import Self
@@ -13,12 +23,11 @@ from pydantic import Field, model_validator
 from calibration.features.base import (
     MOST_MADE_UP,
     Extractor,
+    FilteredFeatureSet,
     Learner,
     Learnt,
-    LearntFeatureSet,
-    Sources,
+    SpatialFilters,
     factorise,
-    interpolate_filter,
     moving_average,
     span_of,
 )
@@ -54,8 +63,11 @@ _FLOOR = 0.2
 _TUNING = 0.75
 
 
-class TangentFeatures(LearntFeatureSet):
-    """A band's features are 0.5 + mixing @ (log(powers + floor) - centre), clipped to [0, 1]."""
+class TangentFeatures(FilteredFeatureSet):
+    """A band's features are 0.5 + mixing @ (log(powers + floor) - centre), clipped to [0, 1].
+
+    The filters have the shape (5, n_sources, n_channels).
+    """
 
     name = "tangent"
     title = "tangent space"
@@ -65,8 +77,6 @@ class TangentFeatures(LearntFeatureSet):
     )
     by_band = True
 
-    filters: Array
-    """Shape (5, n_sources, n_channels)."""
     tuning: Array
     """How much each frequency counts for its band's sources, shape (n_sources, n_frequencies)."""
     floor: float = Field(gt=0)
@@ -74,10 +84,6 @@ class TangentFeatures(LearntFeatureSet):
     """Shape (5, n_sources)."""
     mixing: Array
     """Shape (5, 3, n_sources)."""
-    loadings: Array
-    """Shape (5, n_channels, rank). L Lᵀ + diag(own_power) is the covariance in each band."""
-    own_power: Array
-    """Shape (5, n_channels)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -95,8 +101,10 @@ class TangentFeatures(LearntFeatureSet):
         return self
 
     def extractor(self, missing: np.ndarray) -> Extractor:
-        filters, kept = self._interpolate(missing) if missing.any() else (self.filters, 1.0)
-        mixing = _block_diagonal(self.mixing / np.maximum(kept, MOST_MADE_UP))
+        filters, kept = self.filters, np.ones_like(self.centre)
+        if missing.any():
+            filters, kept = self.interpolated(missing)
+        mixing = _block_diagonal(self.mixing / np.maximum(kept[:, None], MOST_MADE_UP))
         intercept = 0.5 - mixing @ self.centre.ravel()
         tuning = self.tuning.repeat(2, axis=1)
 
@@ -108,39 +116,21 @@ class TangentFeatures(LearntFeatureSet):
         return extract
 
     def visibility(self, missing: np.ndarray) -> np.ndarray:
-        weights = np.square(self.mixing) + 1e-300
-        return (np.vecdot(weights, self._interpolate(missing)[1]) / weights.sum(axis=-1)).ravel()
+        weights, kept = np.square(self.mixing) + 1e-300, self.interpolated(missing)[1]
+        return (np.vecdot(weights, kept[:, None]) / weights.sum(axis=-1)).ravel()
 
     def labels(self) -> tuple[str, ...]:
         parts = ("first source", "second source", "other sources")
         return tuple(f"{band}, {part}" for band in BAND_NAMES for part in parts)
 
-    def sources(self) -> Sources:
+    def spatial_filters(self) -> SpatialFilters:
         inside = np.eye(N_BANDS).repeat(_WIDTHS, axis=1)
         weights = np.concatenate(inside[:, None] * self.tuning)
-        return Sources(np.concatenate(self.filters), weights, _block_diagonal(self.mixing))
-
-    def with_gains(self, gains: np.ndarray) -> Self:
-        changes = {
-            "filters": self.filters / gains,
-            "loadings": self.loadings * gains[:, None],
-            "own_power": self.own_power * gains**2,
-        }
-        return self.model_validate(dict(self) | changes)
+        return SpatialFilters(np.concatenate(self.filters), weights, _block_diagonal(self.mixing))
 
     @classmethod
     def learner(cls, windows: Windows) -> Learner:
         return _TangentSpace(windows).learn
-
-    def _interpolate(self, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = [
-            interpolate_filter(filters, loadings @ loadings.T + np.diag(own), missing)
-            for filters, loadings, own in zip(
-                self.filters, self.loadings, self.own_power, strict=True
-            )
-        ]
-        filters, kept = map(np.array, zip(*found, strict=True))
-        return filters, kept[:, None]
 
 
 def _powers(spectra: np.ndarray, filters: np.ndarray, tuning: np.ndarray) -> np.ndarray:
@@ -176,7 +166,7 @@ class _TangentSpace:
         self._taken = slice(None, None, max(2, -(-len(windows.hard) // _MOST_WINDOWS)))
         self._points = np.stack(
             [
-                weight * _logarithms(whitener @ _parts(band[self._taken]))
+                weight * _tangent_vectors(whitener @ _parts(band[self._taken]))
                 for band, whitener, weight in zip(
                     bands, self._whiteners, _BAND_WEIGHTS, strict=True
                 )
@@ -187,7 +177,7 @@ class _TangentSpace:
     def learn(self, train: np.ndarray) -> Learnt:
         spectra, hard = self._windows.spectra, self._windows.hard
         clean = self._windows.clean & train[:, None]
-        strengths, filters = self._eigenvectors(train)
+        strengths, filters = self._discriminant_filters(train)
         tuning = np.hstack(
             [
                 _tune(band @ _parts(spectra[train, :, bins]), hard[train], where[train], signs)
@@ -221,8 +211,11 @@ class _TangentSpace:
             features, values.clip(0, 1).reshape(-1, N_FEATURES), (feature_weights * span).ravel()
         )
 
-    def _eigenvectors(self, train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Fit ridge LDA, and return each band's largest eigenvalues and their spatial filters."""
+    def _discriminant_filters(self, train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the eigenvalues (5, n_sources) and filters (5, n_sources, n_channels) of D.
+
+        D ∝ (XᵀX + κ I)⁻¹ Δμ, for the residuals X about the classes' means and their difference Δμ.
+        """
         chosen = train[self._taken]
         labelled = (
             self._points[chosen],
@@ -231,7 +224,7 @@ class _TangentSpace:
         )
         difference = np.diff(class_means(*labelled), axis=0).ravel()
         residuals = class_residuals(*labelled).reshape(chosen.sum(), -1)
-        # There are more dimensions than windows, so the system is solved among the windows.
+        # There are more dimensions than windows, so Woodbury's identity is the cheaper way.
         gram = residuals @ residuals.T
         gram += (_TANGENT_RIDGE * gram.diagonal().mean() + 1e-12) * np.eye(len(gram))
         weights = difference - np.linalg.solve(gram, residuals @ difference) @ residuals
@@ -246,6 +239,7 @@ class _TangentSpace:
 
 
 def _parts(spectra: np.ndarray) -> np.ndarray:
+    """Set real and imaginary parts side by side, so that parts partsᵀ = Re(Z Zᴴ)."""
     return np.ascontiguousarray(spectra).view(float)
 
 
@@ -258,15 +252,17 @@ def _typical_covariance(spectra: np.ndarray, clean: np.ndarray) -> np.ndarray:
 
 
 def _whitener(covariance: np.ndarray) -> np.ndarray:
+    """Give G = (Λ + ridge)^-½ Vᵀ / σ, (size, n_channels), where V Λ Vᵀ is the correlation."""
     sizes = np.sqrt(covariance.diagonal())
     variances, directions = np.linalg.eigh(covariance / np.outer(sizes, sizes))
     return (directions / np.sqrt(variances + _WHITENING_RIDGE)).T[-_MOST_COMPONENTS:] / sizes
 
 
-def _logarithms(parts: np.ndarray) -> np.ndarray:
+def _tangent_vectors(parts: np.ndarray) -> np.ndarray:
     """Give the lower triangle of log(I + Z Zᵀ) for each Z of `parts`, (n_windows, size, k).
 
-    One second has too few frequencies for Z Zᵀ to have a logarithm by itself.
+    One second has too few frequencies for Z Zᵀ to have a logarithm by itself. The vectors have
+    the shape (n_windows, size (size + 1) / 2), and the smaller of Z Zᵀ and Zᵀ Z is decomposed.
     """
     size = parts.shape[1]
     if size <= parts.shape[2]:
@@ -286,7 +282,11 @@ def _off_diagonal(size: int) -> np.ndarray:
 
 
 def _tune(parts: np.ndarray, hard: np.ndarray, clean: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """Weigh a band's frequencies for each source, so that a narrow rhythm is not drowned."""
+    """Weigh a band's frequencies for each source, so that a narrow rhythm is not drowned.
+
+    t ∝ max(sign(λ) Δ log power, 0)^0.75, smoothed across frequencies and scaled to keep the mean
+    power. `parts` is (n_windows, n_sources, 2 n_frequencies), and t is (n_sources, n_frequencies).
+    """
     power = power_of(parts.view(complex))
     level = power[clean if clean.any() else ~clean].mean(axis=0) + 1e-30
     logs = np.log(power + 0.2 * level).reshape(len(power), 1, -1)
@@ -312,7 +312,11 @@ def _at_least_three(
 
 
 def _weigh_sources(change: np.ndarray, residuals: np.ndarray, strengths: np.ndarray) -> np.ndarray:
-    """Fit ridge LDA to the log powers, in which a small eigenvalue is a strong penalty."""
+    """Return the weights S (S Σ S + κ I)⁻¹ S Δμ of the log powers, shape (5, n_sources).
+
+    This is ridge LDA with the prior scale S ∝ |λ|, so that a small eigenvalue is a strong penalty.
+    Σ is the covariance of the `residuals` (n_windows, 5, n_sources), averaged over a second.
+    """
     prior = (strengths * _BAND_WEIGHTS).ravel()
     prior /= prior.max() + 1e-300
     slow = prior * moving_average(residuals.reshape(len(residuals), -1), WINDOWS_PER_SECOND)
