@@ -38,6 +38,7 @@ OPERATOR_STRIP = 130
 _TITLE_BAR = 32
 
 # Qt aborts a process that cannot open a window. The handler leaves first, so no core is dumped.
+# On Windows it leaves at the failed plugin, since Qt then waits for a click on a message box.
 _PROBE = """
 import os, sys
 from PyQt5 import QtCore
@@ -47,6 +48,8 @@ def report(kind, context, text):
     if kind == QtCore.QtFatalMsg:
         os._exit(1)
     print(text, file=sys.stderr, flush=True)
+    if os.name == "nt" and context.category == "qt.qpa.plugin" and kind != QtCore.QtDebugMsg:
+        os._exit(1)
 
 QtCore.qInstallMessageHandler(report)
 sys.exit(0 if start_application().screens() else "there is no screen")
@@ -73,7 +76,8 @@ def display_problem() -> str | None:
             timeout=_PROBE_SECONDS,
         )
     except subprocess.TimeoutExpired:
-        return f"The display did not answer within {_PROBE_SECONDS} s. Check DISPLAY."
+        remedy = "Check DISPLAY." if sys.platform == "linux" else "Try again, on a desktop."
+        return f"The display did not answer within {_PROBE_SECONDS} s. {remedy}"
     return _explain(probe.stderr) if probe.returncode else None
 
 

@@ -15,6 +15,13 @@ class FaultError(RuntimeError):
     """A device, a disk or a helper process failed while the program ran."""
 
 
+def cannot_load(library: str, error: OSError) -> str:
+    return (
+        f"{library} is installed, but cannot be loaded: {error}. On Windows, install the "
+        "Microsoft Visual C++ Redistributable, which it needs."
+    )
+
+
 @contextlib.contextmanager
 def keeping_interrupts() -> Iterator[None]:
     """Deliver again a Ctrl-C that lands in a finaliser, such as pylsl's, where Python drops it."""

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import errno
 import importlib
 import io
 import os
@@ -113,7 +114,7 @@ def _flush_output() -> None:
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        except OSError:
-            pass  # Such as a full disk, which Python's own flush at exit reports.
+        except OSError as error:
+            # Windows says EINVAL. Others, such as a full disk, are left for the flush at exit.
+            if error.errno in (errno.EPIPE, errno.EINVAL):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,12 +1,14 @@
 """The one door to pylsl, which keeps its traffic on this computer unless told otherwise."""
 
+import contextlib
 import ipaddress
 import os
 import re
+import threading
 from pathlib import Path
 from types import ModuleType
 
-from neurofb.errors import FaultError, InputError
+from neurofb.errors import FaultError, InputError, cannot_load
 
 LOOPBACK = Path(__file__).with_name("loopback.cfg")
 # Where liblsl looks when LSLAPICFG is not set.
@@ -21,6 +23,7 @@ _ADDRESS_LIST = re.compile(
     r"multicast\.((Machine|Link|Site|Organization|Global)Addresses|AddressesOverride|Interfaces)"
 )
 _network_allowed = False
+_configuring = threading.Lock()
 
 
 def allow_network() -> None:
@@ -35,10 +38,9 @@ def network_allowed() -> bool:
 
 def load_pylsl() -> ModuleType:
     """Configure liblsl, which reads its settings only once, and import pylsl."""
-    if (own := _own_config()) is not None:
-        _check_config(own)
-    elif not _network_allowed:
+    if _own_config() is None and not _network_allowed:
         os.environ["LSLAPICFG"] = str(LOOPBACK)
+    content = None if (path := _own_config()) is None else _checked_config(path)
     try:
         import pylsl
     except RuntimeError as error:
@@ -48,14 +50,11 @@ def load_pylsl() -> ModuleType:
             "pylsl found no liblsl on this computer. Install liblsl, and name it in the "
             "PYLSL_LIB variable if it is not on the library path."
         ) from error
+    if content is not None:
+        # On Windows liblsl cannot open a path like C:\Łukasz. Before 1.17.7 it takes only paths.
+        with _configuring, contextlib.suppress(NotImplementedError):
+            pylsl.set_config_content(content)
     return pylsl
-
-
-def cannot_load(library: str, error: OSError) -> str:
-    return (
-        f"{library} is installed, but cannot be loaded: {error}. On Windows, install the "
-        "Microsoft Visual C++ Redistributable, which it needs."
-    )
 
 
 def use_private_loopback(folder: Path) -> None:
@@ -73,10 +72,11 @@ def _own_config() -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def _check_config(path: Path) -> None:
+def _checked_config(path: Path) -> str:
     """Refuse what liblsl would drop with only a log line, going back to multicast."""
     try:
-        _check_values(_read_settings(path.read_bytes().decode("latin-1")))
+        _check_values(_read_settings((content := path.read_bytes()).decode("latin-1")))
+        return content.decode(errors="replace")
     except (OSError, ValueError) as error:
         raise InputError(
             f"The LSL configuration '{path}' cannot be used, and LSL would multicast "

@@ -77,6 +77,20 @@ def test_a_sound_configuration_is_used_and_a_missing_one_is_refused(monkeypatch,
         load_pylsl()
 
 
+def test_liblsl_gets_the_settings_even_if_it_cannot_open_their_file(monkeypatch, tmp_path):
+    """Describing a stream makes liblsl read its settings, and sends nothing."""
+    (tmp_path / "Łukasz").mkdir()
+    configure(monkeypatch, tmp_path / "Łukasz" / "own.cfg", LOOPBACK.read_text())
+    code = (
+        "import os; from neurofb.sources.lsl.config import load_pylsl; pylsl = load_pylsl()\n"
+        "os.remove(os.environ['LSLAPICFG']); pylsl.StreamInfo()"
+    )
+    # On its defaults it would log that it uses them, which these settings forbid.
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b""
+    )
+
+
 @pytest.mark.slow
 def test_liblsl_itself_drops_those_files_and_no_others(monkeypatch, tmp_path):
     """It runs with no network at all, since it falls back to multicast."""
