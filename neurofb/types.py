@@ -381,6 +381,10 @@ class Operator(Protocol):
         """
 
 
+class NotGiven(float):
+    """A default number, which gives way to a person's own where the same number would not."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Setup:
     """Sound and windows serve live sources only; any other source runs at full speed."""
@@ -396,16 +400,20 @@ class Setup:
     fullscreen: bool = False
     settings: str | Path | None = None
     """A TOML file that maps a lab's own markers onto neurofb's."""
-    ring_scale: float = 1.0
-    """Multiplies the size of the built-in task's rings, as a practice has fitted it."""
+    ring_scale: float = NotGiven(1.0)
+    """Multiplies the size of the built-in task's rings. Unless given, it is the profile's own."""
     view: View = "ahead"
     """The built-in task's picture: from the pilot's seat, or from the side."""
     stick: Stick | None = None
     """The one input that flies the built-in task; None takes keys and mouse alike."""
+    push_to_climb: bool = False
+    """Reverse the joystick, which is otherwise pulled to climb, as in an aircraft."""
+    screens: bool = False
+    """Open the participant's window for its instructions, even without task or picture."""
     words: str | Path | None = None
     """A TOML file that replaces the words on the participant's screens."""
     picture: bool = False
-    """Show the participant the feedback: in the task's window, or else in one of its own."""
+    """Show the feedback in the participant's window."""
     laptop_speakers: bool = False
     """Play the heartbeat at a higher pitch, which small speakers can give."""
     osc: str | None = None

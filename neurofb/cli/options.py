@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from neurofb.types import Overrides, Setup
@@ -74,7 +74,6 @@ def add_equipment(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--headless", action="store_true", help="open no window for the operator")
     group.add_argument("--no-audio", action="store_true", help="play no sound")
     group.add_argument("--device", help="the sound device: a name, part of one, or a number")
-    group.add_argument("--fullscreen", action="store_true", help="let the task fill its screen")
     group.add_argument(
         "--record",
         action="append",
@@ -87,18 +86,36 @@ def add_equipment(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--picture", action="store_true", help="show the participant the feedback")
     group.add_argument("--osc", metavar="HOST:PORT", help="send the feedback as OSC")
-    add_ring_scale(group)
     add_network(group)
+    add_task(parser)
 
 
-def add_ring_scale(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--ring-scale",
-        type=float,
-        default=1.0,
-        metavar="FACTOR",
-        help="the size of the task's rings, from neurofb task --practice (default: 1)",
-    )
+# Each is a field of Setup, whose default holds where the flag is not given.
+_TASK_FLAGS: dict[str, dict[str, Any]] = {
+    "view": {"choices": ("ahead", "side"), "help": "the flight's picture (default: ahead)"},
+    "stick": {
+        "choices": ("keys", "mouse", "joystick"),
+        "help": "the one input that flies (default: keys and mouse alike)",
+    },
+    "push_to_climb": {"action": "store_true", "help": "reverse the joystick"},
+    "ring_scale": {
+        "type": float,
+        "metavar": "FACTOR",
+        "help": "the rings' size, from neurofb task --practice (default: the profile's, or 1)",
+    },
+    "words": {"type": path, "metavar": "FILE.toml", "help": "replace the screens' words"},
+    "fullscreen": {"action": "store_true", "help": "fill the screen; F11 switches too"},
+}
+
+
+def add_task(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the participant's window")
+    for name, options in _TASK_FLAGS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", **options)
+
+
+def task_choices(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in _TASK_FLAGS if (value := getattr(args, name)) is not None}
 
 
 def add_loudness(parser: argparse.ArgumentParser, default: float | None, meaning: str) -> None:
@@ -149,11 +166,10 @@ def setup(args: argparse.Namespace, *, task: bool, settings: Path | None = None)
         device=args.device,
         window=not args.headless,
         task=task,
-        fullscreen=args.fullscreen,
         settings=settings,
         record=tuple(args.record),
-        ring_scale=args.ring_scale,
         picture=args.picture,
         laptop_speakers=args.laptop_speakers,
         osc=args.osc,
+        **task_choices(args),
     )

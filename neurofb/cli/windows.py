@@ -78,12 +78,11 @@ def task_arguments(parser: argparse.ArgumentParser) -> None:
     add("--flights", type=int, default=1, metavar="N", help="how many (default: 1)")
     add("--rest", type=float, default=5, metavar="S", help="before each flight (default: 5)")
     add("--restart", action="store_true", help="go on after a miss, for practice")
-    add("--fullscreen", action="store_true", help="fill the screen; F11 switches too")
     add("--seed", type=int, metavar="N", help="fix the paths of the rings")
     add("--pilot", type=float, metavar="PERCENT", help="watch the simulated pilot at this arousal")
     add("--practice", action="store_true", help="fit the rings to the person, in three flights")
-    options.add_ring_scale(parser)
     options.add_network(parser)
+    options.add_task(parser)
 
 
 def task_command(args: argparse.Namespace) -> None:
@@ -91,20 +90,24 @@ def task_command(args: argparse.Namespace) -> None:
 
     from neurofb.markers import RING_MISS, RING_PASS, course_stages
     from neurofb.task.fitting import PRACTICE_ROUNDS, PRACTICE_STAGES, RingFit
-    from neurofb.task.flight import check_ring_scale
+    from neurofb.task.flight import check_task
     from neurofb.task.window_task import WindowTask
+    from neurofb.task.words import words_for
     from neurofb.tools.practice import fly_alone
+    from neurofb.types import Setup
 
     for name, (lowest, highest) in _RANGES.items():
         if (value := getattr(args, name)) is not None and not lowest <= value <= highest:
             raise InputError(f"--{name} must be from {lowest} to {highest}, not {value}.")
     options.apply_network(args)
     pilot = None if args.pilot is None else lambda: args.pilot
-    check_ring_scale(args.ring_scale)
-    stages, fit = course_stages(args.course, args.duration), RingFit(args.ring_scale)
+    check_task(setup := Setup(task=True, audio=False, **options.task_choices(args)))
+    words = words_for(setup, None)
+    words["goal"] = ""  # There is no feedback.
+    stages, fit = course_stages(args.course, args.duration), RingFit(float(setup.ring_scale))
     if args.practice:
         stages, args.flights, args.restart = PRACTICE_STAGES, PRACTICE_ROUNDS, True
-    with closing(WindowTask(fullscreen=args.fullscreen, pilot=pilot, seed=args.seed)) as task:
+    with closing(WindowTask(setup, words, pilot=pilot, seed=args.seed)) as task:
         flights = fly_alone(
             task, stages, flights=args.flights, rest=args.rest, restart=args.restart, fit=fit
         )

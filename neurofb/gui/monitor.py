@@ -1,4 +1,7 @@
-"""The live view as a window of its own, started with `link.Helper("neurofb.gui.monitor")`."""
+"""The live view as a window of its own, started with `link.Helper("neurofb.gui.monitor")`.
+
+The message True makes it stand beside the task's window.
+"""
 
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
@@ -6,6 +9,7 @@ from PyQt5.QtGui import QCloseEvent
 from neurofb.display import lower_this_thread, start_application
 from neurofb.gui.widgets import Window
 from neurofb.link import Link, link_to_parent
+from neurofb.task.window import FLIGHT_SHARE, place_across
 
 _POLL_MILLISECONDS = 60
 
@@ -43,7 +47,10 @@ class Monitor(Window):
             self._leave()
             return
         for message in self._link.receive():
-            self.view.tell(message)
+            if message is True:
+                place_across(self, FLIGHT_SHARE, 1.0)
+            else:
+                self.view.tell(message)
 
 
 def main() -> None:

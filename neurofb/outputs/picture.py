@@ -2,30 +2,20 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from neurofb.display import display_problem
-from neurofb.errors import FaultError, InputError
-from neurofb.link import Helper
-from neurofb.types import Command, Message, Muted, Output, Setup, Step
+from neurofb.types import Output, Step
 
-SHOWN_SECONDS = 0.5
-"""A window goes dark when it has been told no level for this long."""
 _REMINDER_SECONDS = 0.1
-_OPENING_SECONDS = 60.0
-
-
-@dataclass(frozen=True)
-class Level:
-    """The delivered volume, 0 to 1: all that a participant's window learns of the loop."""
-
-    value: float
+# The disc goes dark when it has been told no level for this long.
+_SHOWN_SECONDS = 0.5
+# Volume per second. Slow enough that no sequence of levels can flash.
+_FASTEST_CHANGE = 2.0
 
 
 class LevelFeed(Output):
-    """Keeps a window told of the level, also between a headset's large chunks."""
+    """Keeps a window told of the delivered volume, which is all that it learns of the loop."""
 
-    def __init__(self, send: Callable[[Level], None]) -> None:
+    def __init__(self, send: Callable[[float], None]) -> None:
         self._send = send
         self._level, self._sent_at = 0.0, 0.0
 
@@ -41,39 +31,23 @@ class LevelFeed(Output):
 
     def _show(self, level: float) -> None:
         self._level, self._sent_at = level, time.monotonic()
-        self._send(Level(level))
+        self._send(level)
 
 
-class Picture(LevelFeed):
-    """The picture in a window of its own. It may have the keyboard, so it is an operator too."""
+class Disc:
+    """In the window, it follows the level smoothly, and fades out when no level comes."""
 
-    def __init__(self, *, fullscreen: bool) -> None:
-        if problem := display_problem():
-            raise InputError(f"The picture needs a window. {problem} Or leave out --picture.")
-        self._window = Helper("neurofb.outputs.picture_window")
-        super().__init__(self._window.send)
-        self._stopped = False
-        self._window.send(fullscreen)
-        if not self._window.receive(_OPENING_SECONDS):
-            self.close()
-            raise FaultError("The picture's window did not open. Try `neurofb check sim`.")
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self.level = 0.0
+        self._clock = clock
+        self._wanted = 0.0
+        self._told_at = self._moved_at = clock()
 
-    def tell(self, message: Message) -> None:
-        if isinstance(message, Muted):
-            self._window.send(message)
+    def tell(self, level: float) -> None:
+        self._wanted, self._told_at = min(max(level, 0.0), 1.0), self._clock()
 
-    def commands(self) -> list[Command]:
-        gone = self._window.hung_up.is_set()
-        commands = self._window.receive()
-        self._stopped |= "stop" in commands
-        if gone and not self._stopped:
-            self.fault = "The picture's window has crashed."
-        return commands
-
-    def close(self) -> None:
-        self._window.close()
-
-
-def open_picture(setup: Setup, loudness_db: float) -> Picture | None:
-    """With the built-in task, its window shows the picture instead."""
-    return Picture(fullscreen=setup.fullscreen) if setup.picture and not setup.task else None
+    def move(self) -> None:
+        now = self._clock()
+        wanted = self._wanted if now < self._told_at + _SHOWN_SECONDS else 0.0
+        reach, self._moved_at = _FASTEST_CHANGE * (now - self._moved_at), now
+        self.level = min(max(wanted, self.level - reach), self.level + reach)

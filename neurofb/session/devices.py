@@ -5,30 +5,34 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from calibration.profile import Profile
 from neurofb.display import display_problem
 from neurofb.errors import InputError, keeping_interrupts
 from neurofb.io.settings import MarkerMap, load_marker_map
 from neurofb.link import Helper
 from neurofb.outputs.lsl import open_outlets
 from neurofb.outputs.osc import open_osc
-from neurofb.outputs.picture import Picture, open_picture
+from neurofb.outputs.picture import LevelFeed
 from neurofb.outputs.sound import Speaker, check_loudness, open_speaker
 from neurofb.session.operator import Operators
 from neurofb.sources.opening import SourceLike, is_live, open_source
 from neurofb.sources.simulated import SimulatedSource
-from neurofb.task.flight import check_ring_scale
+from neurofb.task.flight import check_task
 from neurofb.task.pilot import PilotedTask, Schedule, Task
-from neurofb.task.window_task import CALM_DOWN, WindowTask
-from neurofb.types import Chunk, Event, Operator, Output, Progress, Setup, Source, Step, Stick, View
+from neurofb.task.window_task import WindowTask
+from neurofb.task.words import Words, words_for
+from neurofb.types import Chunk, Event, NotGiven, Operator, Output, Progress, Setup, Source, Step
 
 # Outlasts a headset's largest chunks. A source that gives nothing for longer has stalled.
 _STEP_HOLDS_SECONDS = 2.0
+_GET_READY_SECONDS = 3.0
+_READING_SECONDS = 8.0
 # Each opens its output if the setup asks for it, and says whether that needs a live source.
 _OUTPUTS: dict[Callable[[Setup, float], Output | None], bool] = {
     open_speaker: True,
     open_osc: False,
-    open_picture: True,
     open_outlets: True,
 }
 
@@ -41,10 +45,10 @@ class Devices:
     operators: Operators
     task: Task
     loudness_db: float
-    ring_scale: float = 1.0
-    view: View | None = None
-    stick: Stick | None = None
-    laptop_speakers: bool = False
+    setup: Setup
+    words: Words
+    ring_scale: float
+    """The setup's or else the profile's, until a practice fits another."""
     outputs: Sequence[Output] = ()
     translate: MarkerMap | None = None
     true_arousal: Callable[[], float] | None = None
@@ -78,6 +82,24 @@ class Devices:
         return next((output for output in self.outputs if isinstance(output, Speaker)), None)
 
     @property
+    def equipment(self) -> dict[str, Any]:
+        """What a session stores of them, as fields of its SessionInfo."""
+        setup = self.setup
+        return {
+            "loudness_db": self.loudness_db,
+            "sound": self.speaker is not None,
+            "laptop_speakers": setup.laptop_speakers,
+            "picture": any(isinstance(output, LevelFeed) for output in self.outputs),
+            "ring_scale": self.ring_scale,
+            "view": setup.view if setup.task else None,
+            "stick": setup.stick if setup.task else None,
+        }
+
+    view = property(lambda self: self.equipment["view"])
+    stick = property(lambda self: self.equipment["stick"])
+    laptop_speakers = property(lambda self: self.setup.laptop_speakers)
+
+    @property
     def fault(self) -> str | None:
         """Why the feedback does not reach the person now."""
         return next((output.fault for output in self.outputs if output.fault), None)
@@ -106,6 +128,18 @@ class Devices:
         """Let the simulated pilot fly for a virtual subject that runs in step with the loop."""
         if isinstance(source := self.source, SimulatedSource) and source.has_truth:
             self.task = PilotedTask(source.true_arousal, seed, source.unsteadiness)
+
+    def get_ready(self, screen: str, instruction: str = "") -> None:
+        """On a live source, let the participant read the card `screen` before a recording.
+
+        This also uses up the EEG that has come meanwhile, so that task and samples start together.
+        """
+        if self.source.info.live:
+            reading = isinstance(self.task, WindowTask) and self.true_arousal is None
+            seconds = _READING_SECONDS if reading else _GET_READY_SECONDS
+            self.task.show(screen, seconds)
+            self.wait(seconds, "Get ready", instruction)
+            self.task.begin()
 
     def ask(self, question: str, choices: Sequence[str]) -> str | None:
         """Let EEG pass until the participant answers. None if they cannot, or after a stop."""
@@ -152,11 +186,22 @@ def open_devices(
     operator: Operator | None = None,
     true_arousal: Callable[[], float] | None = None,
     calibrating: bool = False,
-    instruction: str = CALM_DOWN,
+    profile: Profile | None = None,
+    screens: bool = False,
+    instruction: str = "",
 ) -> Iterator[Devices]:
-    """Open all that `setup` asks for. `true_arousal` is a live virtual subject's, for its pilot."""
+    """Open all that `setup` asks for.
+
+    `true_arousal` is a live virtual subject's, for its pilot. `profile` gives the person's own
+    rings, and says what they are to do about the feedback. `screens` means that no task of the
+    lab's own runs, so that the participant gets a window whenever the operator does.
+    """
     check_loudness(loudness_db)
-    check_ring_scale(setup.ring_scale)
+    check_task(setup)
+    ring_scale = float(setup.ring_scale)
+    if isinstance(setup.ring_scale, NotGiven) and profile is not None:
+        ring_scale = profile.ring_scale or ring_scale
+    words = words_for(setup, profile)
     translate = None if setup.settings is None else load_marker_map(Path(setup.settings))
     live = is_live(source)
     with contextlib.ExitStack() as stack:
@@ -172,18 +217,15 @@ def open_devices(
         for open_output, needs_live in _OUTPUTS.items():
             if (live or not needs_live) and (built_in := open_output(setup, loudness_db)):
                 outputs.append(stack.enter_context(contextlib.closing(built_in)))
-        others += [output for output in outputs if isinstance(output, Picture)]
-        no_display = display_problem() if live and (setup.window or setup.task) else None
+        no_display = display_problem() if live and setup.window else None
         if live and setup.window and not no_display:
             window = Helper("neurofb.gui.monitor")
             stack.callback(window.close)
+            if setup.task and true_arousal is not None:  # No person needs the whole screen.
+                window.send(True)
         # After the live window, so that the participant has the keyboard.
-        if live and setup.task:
-            if no_display:
-                raise InputError(f"The task needs a window. {no_display} Or use your own task.")
-            task = WindowTask(
-                fullscreen=setup.fullscreen, pilot=true_arousal, instruction=instruction
-            )
+        if live and (setup.task or setup.picture or setup.screens or (screens and window)):
+            task = WindowTask(setup, words, pilot=true_arousal)
             stack.callback(task.close)
             others.append(task)
             outputs += [task.picture] if setup.picture else []
@@ -209,8 +251,9 @@ def open_devices(
             outputs=(*outputs, *setup.outputs),
             translate=translate,
             true_arousal=true_arousal,
-            ring_scale=setup.ring_scale,
-            laptop_speakers=setup.laptop_speakers,
+            setup=setup,
+            words=words,
+            ring_scale=ring_scale,
         )
         if setup.task:
             devices.use_pilot(seed=0)

@@ -3,7 +3,6 @@
 from neurofb.markers import TRIAL_END
 from neurofb.session.devices import Devices
 from neurofb.task.fitting import PRACTICE_ROUNDS, PRACTICE_SECONDS, PRACTICE_STAGES, RingFit
-from neurofb.task.pilot import Schedule
 from neurofb.types import Notice, Progress
 
 _REST_SECONDS = 5.0
@@ -12,12 +11,12 @@ _REST_SECONDS = 5.0
 def fit_rings(devices: Devices) -> float:
     """Fly the practice, unrecorded and in silence, then set and return `devices.ring_scale`."""
     operators, fit = devices.operators, RingFit(devices.ring_scale)
-    if isinstance(devices.task, Schedule):
+    if devices.task.stick is None:
         operators.warn("Only the built-in task has rings to fit, so there is no practice.")
         return devices.ring_scale
     for number in range(1, PRACTICE_ROUNDS + 1):
         label = f"Practice {number} of {PRACTICE_ROUNDS}"
-        devices.task.rest(label, _REST_SECONDS)
+        devices.task.show("practice", _REST_SECONDS, number=number, total=PRACTICE_ROUNDS)
         devices.wait(_REST_SECONDS, f"Rest before {label.lower()}")
         flown = _fly(devices, fit.scale, label)
         if operators.stopped:

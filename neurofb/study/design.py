@@ -52,13 +52,6 @@ _INCIDENTAL = {
 }
 
 GUESS = "guess"
-GUESS_TEXT = "What did you hear during that flight?"
-GUESS_CHOICES = {
-    "real": "A sound that followed my brain activity",
-    "sham": "A sound that did not follow it",
-    "silence": "No sound",
-    "unsure": "I cannot tell",
-}
 
 
 def _not_true_or_false(value: Any) -> Any:

@@ -16,7 +16,7 @@ from neurofb.study.allocation import Cohort, enrol, is_cohort
 from neurofb.study.design import beside, load_design
 from neurofb.study.folder import Study, lay_out
 from neurofb.study.laws import TrialLaws, find_donors
-from neurofb.study.sitting import Sitting
+from neurofb.study.visit_runner import VisitRunner
 from neurofb.study.visits import (
     new_visit,
     open_cohort,
@@ -140,7 +140,7 @@ def run_study(
             devices.operators.warn(f"This study goes on in the view that it began in: {view}.")
         ring_scale = next((scale for each in visits if (scale := each.ring_scale)), None)
         try:
-            Sitting(devices, study, laws, ring_scale).run()
+            VisitRunner(devices, study, laws, ring_scale).run()
         except FaultError as error:
             raise FaultError(f"{error} Start the study again to resume it.") from error
     return lay_out(study.folder, study.info)

@@ -7,14 +7,16 @@ response and the path of the rings are ours.
 import math
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, count
+from typing import get_args
 
 import numpy as np
 
 from neurofb.errors import InputError
 from neurofb.markers import RING_MISS, RING_PASS, TRIAL_END, Stage, cues
+from neurofb.types import Setup, Stick, View
 
 TICK = 1 / 64
 RING_INTERVAL = 2.0
@@ -44,12 +46,15 @@ class Ring:
     """From edge to edge."""
 
 
-def check_ring_scale(scale: float) -> None:
-    if not RING_SCALES[0] <= scale <= RING_SCALES[1]:
+def check_task(setup: Setup) -> None:
+    if not RING_SCALES[0] <= setup.ring_scale <= RING_SCALES[1]:
         raise InputError(
             f"The ring scale must lie between {RING_SCALES[0]:g} and {RING_SCALES[1]:g}, not at "
-            f"{scale:g}. Take it from: neurofb task --practice"
+            f"{setup.ring_scale:g}. Take it from: neurofb task --practice"
         )
+    for name, value, kind in (("view", setup.view, View), ("stick", setup.stick or "keys", Stick)):
+        if value not in get_args(kind):
+            raise InputError(f"There is no {name} {value!r}. Choose {' or '.join(get_args(kind))}.")
 
 
 def ring_sizes(stages: Sequence[Stage]) -> list[float]:
@@ -63,7 +68,7 @@ class Flight:
     """One flight through `stages`, in fixed ticks, so that the frame rate changes nothing.
 
     A miss ends it. With `restart` the plane is put back on the course instead, and the rings and
-    stages keep their times.
+    stages keep their times. A stage of rest has no rings, and ends with a new take-off.
     """
 
     def __init__(
@@ -71,6 +76,11 @@ class Flight:
     ) -> None:
         self._restart = restart
         self._ends = list(accumulate(stage.duration for stage in stages))
+        self._breaks = [
+            (end - stage.duration, end)
+            for stage, end in zip(stages, self._ends, strict=True)
+            if stage.rest
+        ]
         self._sizes = [ring_scale * size for size in ring_sizes(stages)]
         self._phases = np.random.default_rng(seed).uniform(0, math.tau, len(_WAVES)).tolist()
         self._cues = deque(cues(stages))
@@ -81,7 +91,9 @@ class Flight:
         self.passed = 0
         self.missed = 0
         self.last_miss: float | None = None
-        self.next_ring = self.ring(1)
+        self.clean_since = 0.0
+        """The time of the last take-off, or of the last miss that the flight went on from."""
+        self.next_ring = next(self.rings_after(0.0))
         self._place(self.next_ring.height)
 
     @property
@@ -91,6 +103,18 @@ class Flight:
     @property
     def over(self) -> bool:
         return not self._cues
+
+    @property
+    def break_left(self) -> float:
+        """Seconds until the next take-off; 0 outside a break."""
+        left = (end - self.time for start, end in self._breaks if start <= self.time < end)
+        return next(left, 0.0)
+
+    def rings_after(self, time: float) -> Iterator[Ring]:
+        """List the rings that come later than `time`, also beyond the course's end."""
+        for ring in map(self.ring, count(max(math.floor(time / RING_INTERVAL), 0) + 1)):
+            if not any(start < ring.time < end + RING_INTERVAL for start, end in self._breaks):
+                yield ring
 
     def ring(self, number: int) -> Ring:
         """Return a ring, counted from 1. One that falls on the end of a stage belongs to it."""
@@ -107,7 +131,10 @@ class Flight:
         while self._cues:
             due = min(self.next_ring.time, self._cues[0][0])
             while self.time + TICK <= min(due, until):
-                self._tick(steer(self))
+                if self._breaks and self.break_left:
+                    self._wait()
+                else:
+                    self._tick(steer(self))
             if due > until:
                 break
             at_ring = due == self.next_ring.time
@@ -118,6 +145,11 @@ class Flight:
         self.height = height
         self.speed = 0.0
         self._sticks = deque([0.0] * round(CONTROL_LAG / TICK))
+
+    def _wait(self) -> None:
+        self._place(self.next_ring.height)
+        self.stick = 0.0
+        self.clean_since = self.time = self.time + TICK
 
     def _tick(self, stick: float) -> None:
         self.stick = max(-1.0, min(stick, 1.0))
@@ -130,7 +162,7 @@ class Flight:
 
     def _cross_ring(self) -> list[str]:
         ring = self.next_ring
-        self.next_ring = self.ring(self.passed + self.missed + 2)
+        self.next_ring = next(self.rings_after(ring.time))
         self.distances.append(abs(self.height - ring.height))
         if self.distances[-1] <= ring.size / 2:
             self.passed += 1
@@ -139,6 +171,7 @@ class Flight:
         self.last_miss = ring.time
         if self._restart:
             self._place(ring.height)
+            self.clean_since = ring.time
             return [RING_MISS]
         self._cues.clear()
         return [RING_MISS, TRIAL_END]

@@ -79,8 +79,14 @@ class Task:
     def land(self) -> None:
         """End the flight, if one is under way."""
 
+    def show(self, name: str, seconds: float | None = None, **numbers: int) -> None:
+        """Tell the participant what comes in `seconds`. `name` is a heading in words.toml."""
+
+    def begin(self) -> None:
+        """Go from that card to what it announced, unless that is a flight."""
+
     def rest(self, caption: str, seconds: float | None = None, instruction: str = "") -> None:
-        """Count down `seconds` to the next flight. The usual `instruction` is to calm down."""
+        self.show("baseline")
 
     def ask(self, question: str, choices: Sequence[str]) -> bool:
         """Put a question to the participant, and say whether an `answer` can come."""

@@ -3,93 +3,81 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
-from PyQt5.QtCore import QEvent, QRectF, Qt, QTimer, pyqtSignal
+from PyQt5.QtCore import QEvent, QPoint, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import (
+    QCloseEvent,
+    QCursor,
     QKeyEvent,
     QMouseEvent,
     QPainter,
     QPaintEvent,
-    QRegion,
     QResizeEvent,
 )
+from PyQt5.QtWidgets import QApplication, QWidget
 
-from neurofb.outputs.picture_window import Disc, ParticipantWindow
-from neurofb.task.flight import TICK, Flight
+from neurofb.display import place_for_participant
+from neurofb.markers import TRIAL_END
+from neurofb.outputs.picture import Disc
+from neurofb.task.ahead import AheadScene
+from neurofb.task.flight import Flight
+from neurofb.task.overlay import Overlay
 from neurofb.task.pilot import Pilot
-from neurofb.task.scene import Scene
+from neurofb.task.scene import DARK
+from neurofb.task.side import SideScene
+from neurofb.task.stick import Joystick, KeysAndMouse
+from neurofb.task.words import Screen, Words, card
+from neurofb.types import Setup
 
-# A held key moves the stick gradually, so that a tap is a fine correction.
-_KEY_TRAVEL_SECONDS = 0.25
-
+FLIGHT_SHARE = 0.42
+"""Of the screen's width, where a simulated pilot's flight stands beside the live view."""
 _FRAME_MS = 16
 _DIRECTIONS = {Qt.Key.Key_Up: 1, Qt.Key.Key_W: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_S: -1}
-# The share of the window's height, from its middle, at which the pointer gives full stick.
+# The share of the window's height that the pointer travels to give full stick.
 _POINTER_TRAVEL = 0.35
-_CONTROLS = "Fly through the rings with ↑ and ↓, or move the mouse up and down."
-_SAFETY = "Esc stops. In a session, M mutes the sound."
-_MUTED = "The sound is muted. M turns it on again."
-_ANSWERING = "Press the number of your answer, or click it."
-
-_NO_FOCUS = "Click in this window to use the keys."
-
-
-class Stick:
-    """Follows the pointer until a key is pressed, and then the keys until a click."""
-
-    def __init__(self) -> None:
-        self.position = 0.0
-        self._held: dict[int, int] = {}
-        self.on_keys = False
-
-    def press(self, key: int, direction: int) -> None:
-        if not self.on_keys:
-            self.position = 0.0
-        self.on_keys = True
-        self._held[key] = direction
-
-    def release(self, key: int) -> None:
-        self._held.pop(key, None)
-
-    def let_go(self) -> None:
-        self._held.clear()
-        self.position = 0.0
-
-    def point(self, position: float, *, clicked: bool = False) -> None:
-        # A nudge of the desk must not take the plane from someone who flies by keys.
-        if clicked or not self.on_keys:
-            self.on_keys = False
-            self.position = max(-1.0, min(position, 1.0))
-
-    def steer(self, flight: Flight) -> float:
-        if self.on_keys:
-            direction = sum(set(self._held.values()))
-            deflection = max(self.position * direction, 0.0) + TICK / _KEY_TRAVEL_SECONDS
-            self.position = direction * min(deflection, 1.0)
-        return self.position
+# Less than the time between two rings, so that even a row of misses is no flicker.
+_MISS_SECONDS = 1.2
+# How long a flight's outcome is shown before the next card, which is sent at once.
+_OUTCOME_SECONDS = 2.0
+# More than common window frames take, at the top and at each other side.
+_TITLE_BAR, _BORDER = 40, 4
 
 
-class TaskWindow(ParticipantWindow):
-    marked = pyqtSignal(str)
-    answered = pyqtSignal(str)
+class TaskWindow(QWidget):
+    """It has the keyboard, so mute and stop work from here too."""
 
-    def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
-        super().__init__("neurofb task")
-        self.instruction = ""
-        self._disc: Disc | None = None
-        self._choices: tuple[str, ...] = ()
-        self._clock = clock
-        self._stick = Stick()
+    told = pyqtSignal(str, object)
+    """A "command", a "marker", a flight's "distances", an "answer" or a "fault"."""
+
+    def __init__(
+        self, setup: Setup, words: Words, clock: Callable[[], float] = time.perf_counter
+    ) -> None:
+        super().__init__()
+        self._setup, self._words, self._clock = setup, words, clock
+        self._hands = KeysAndMouse()
+        self._joystick = None
+        if setup.task and setup.stick == "joystick":
+            self._joystick = Joystick(push_to_climb=setup.push_to_climb)
+        self._disc = Disc(clock)
+        self._muted = self._fullscreen = self._unplugged = False
         self._pilot: Pilot | None = None
         self._flight: Flight | None = None
-        self._took_off = 0.0
-        self._shown_time = 0.0
-        self._caption = "Ready to fly"
-        self._outcome = ""
-        self._next_flight: float | None = None
-        self._banner: tuple[str, ...] = ()
-        self._moving = QRegion()
-        self._scene = Scene(self.size(), self.devicePixelRatioF())
+        self._took_off = self._shown_time = 0.0
+        self._resting = False
+        self._pointer_origin = 0.0
+        self._bests: dict[object, float] = {}
+        self._course: object = None
+        self._best_before = 0.0
+        self._screen, self._screen_since = Screen(), 0.0
+        self._outcome, self._landed = Screen(), -math.inf
+        self._drawn: object = None
+        self.setWindowTitle("neurofb task")
+        self.setMinimumSize(460, 290)
+        self.resize(960, 540)
+        self.resizeEvent(None)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMouseTracking(True)
         timer = QTimer(self)
         timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -100,133 +88,236 @@ class TaskWindow(ParticipantWindow):
     def stick(self) -> float:
         return flight.stick if (flight := self._flying()) else 0.0
 
-    def show_level(self, level: float) -> None:
-        if self._disc is None:
-            self._disc = Disc(self._clock)
-            self.update()
-        self._disc.tell(level)
+    def open(self, fullscreen: bool, beside: bool = False) -> None:
+        """Take the participant's screen or, if `beside`, the left of the operator's."""
+        self._fullscreen = fullscreen
+        if beside and not fullscreen:
+            place_across(self, 0.0, FLIGHT_SHARE)
+            self.show()
+        else:
+            place_for_participant(self, fullscreen=fullscreen)
 
-    def ask(self, question: str, choices: tuple[str, ...]) -> None:
-        self.rest(question, None)
-        self._choices = choices
-        self.activateWindow()
-
-    def fly(self, flight: Flight, pilot: Pilot | None = None) -> None:
-        self._flight, self._pilot = flight, pilot
-        self._took_off = self._clock()
-        self._caption, self._outcome, self._next_flight = "", "", None
-        self._choices = ()
-        if pilot is None:
-            self.setCursor(Qt.CursorShape.BlankCursor)
+    def present(self, screen: Screen) -> None:
+        self.land()
+        self._screen, self._screen_since = screen, self._clock()
+        if screen.form == "question":
             self.activateWindow()
+        self.next_frame()
+
+    def fly(self, flight: Flight, pilot: Pilot | None = None, course: object = None) -> None:
+        """Take off. The best time is kept apart for each `course`."""
+        self._flight, self._pilot, self._course = flight, pilot, course
+        self._best_before = self._bests.setdefault(course, 0.0)
+        self._took_off, self._landed = self._clock(), -math.inf
+        self._take_controls()
         self.next_frame()
 
     def land(self) -> None:
         if self._flying():
-            self._flight = None
-            self._caption = "Flight over"
-            self.unsetCursor()
+            self._flight, self._screen = None, card(self._words, "wait")
 
-    def rest(self, caption: str, seconds: float | None) -> None:
-        self.land()
-        self._caption, self._choices = caption, ()
-        self._next_flight = None if seconds is None else self._clock() + seconds
+    def show_level(self, level: float) -> None:
+        self._disc.tell(level)
+
+    def set_muted(self, muted: bool) -> None:
+        self._muted = muted
+
+    def set_arousal(self, percent: float) -> None:
+        """Tell the simulated pilot a virtual subject's true arousal. It is never drawn."""
+        if self._pilot is not None:
+            self._pilot.arousal = percent
 
     def next_frame(self) -> None:
+        self._disc.move()
+        self._unplugged = self._joystick is not None and not self._joystick.poll()
+        if self._unplugged and self._flying():
+            self.land()
+            self.told.emit("fault", "The joystick was unplugged in flight. Plug it in again.")
         if flight := self._flying():
             self._advance(flight)
-            # Only what moves is drawn again, which keeps a large screen cheap.
-            moving = self._scene.moving_parts(flight, self._shown_time)
-            self.update(moving + self._moving)
-            self._moving = moving
-        if self._disc is not None and self._disc.move():
-            self.update(self._scene.disc_box)
-        if (banner := self._banner_lines()) != self._banner:
-            self._banner = banner
+        screen = self._shown()
+        gazing = screen is None or screen.form in ("cross", "feedback")
+        shape = (
+            Qt.CursorShape.BlankCursor if gazing and not self._pilot else Qt.CursorShape.ArrowCursor
+        )
+        if self.cursor().shape() != shape:
+            self.setCursor(shape)
+        looks = (
+            screen,
+            self._foot(screen),
+            self._notice(screen),
+            self._disc.level,
+            self._redness(),
+        )
+        if screen is None or looks != self._drawn:
+            self._drawn = looks
             self.update()
 
     def _flying(self) -> Flight | None:
         return None if self._flight is None or self._flight.over else self._flight
 
+    def _take_controls(self) -> None:
+        """Begin with a neutral stick, wherever an answer has left the pointer."""
+        self._hands.position = 0.0
+        if self._pilot is not None:
+            return
+        self.activateWindow()
+        self._pointer_origin = self.height() / 2
+        inside = self.rect().contains(self.mapFromGlobal(QCursor.pos()))
+        # Outside this window it is the operator's, unless the mouse is what flies.
+        if self._setup.stick == "mouse" or (self._setup.stick is None and inside):
+            QCursor.setPos(self.mapToGlobal(QPoint(self.width() // 2, self.height() // 2)))
+            # Some desktops let no program move the pointer.
+            self._pointer_origin = min(max(self.mapFromGlobal(QCursor.pos()).y(), 0), self.height())
+
     def _advance(self, flight: Flight) -> None:
         self._shown_time = self._clock() - self._took_off
-        for marker in flight.advance(self._shown_time, (self._pilot or self._stick).steer):
-            self.marked.emit(marker)
+        if self._resting and self._shown_time >= flight.time + flight.break_left:
+            self._take_controls()
+        steer = (self._pilot or self._joystick or self._hands).steer
+        since, markers = flight.clean_since, flight.advance(self._shown_time, steer)
+        self._resting = flight.break_left > 0
+        flown = flight.time - flight.clean_since
+        if flight.last_miss == flight.clean_since:
+            flown = max(flown, flight.clean_since - since)
+        self._bests[self._course] = max(self._bests[self._course], flown)
+        for marker in markers:
+            if marker == TRIAL_END:
+                self.told.emit("distances", tuple(flight.distances))
+            self.told.emit("marker", marker)
         if flight.over:
-            self._shown_time = flight.time
-            crashed = flight.last_miss == flight.time
-            self._caption = "Ring missed" if crashed else "Course complete"
-            self._outcome = f"Rings passed: {flight.passed}. Flight time: {flight.time:.0f} s."
-            self.unsetCursor()
+            self._shown_time, self._landed = flight.time, self._clock()
+            heading = self._words["missed" if flight.last_miss == flight.time else "complete"]
+            record = (self._words["record"],) * (0 < self._best_before < self._bests[self._course])
+            self._screen = self._outcome = Screen(heading, record)
 
-    def _banner_lines(self) -> tuple[str, ...]:
-        unheard = self._pilot is None and not self.isActiveWindow()
-        if self._flying():
-            if unheard and self._stick.on_keys:
-                return (_NO_FOCUS,)
-            return (_MUTED,) if self.muted else ()
-        if self._choices:
-            numbered = (f"{number}   {text}" for number, text in enumerate(self._choices, start=1))
-            return (self._caption, *numbered, "", _ANSWERING)
-        lines = [self._caption, self._outcome or _CONTROLS, _MUTED if self.muted else _SAFETY]
-        if self.instruction:
-            lines.insert(1, self.instruction)
-        if self._next_flight is not None:
-            left = max(math.ceil(self._next_flight - self._clock()), 1)
-            lines.append(f"Take-off in {left} s")
-        if unheard:
-            lines.append(_NO_FOCUS)
-        return tuple(lines)
+    def _shown(self) -> Screen | None:
+        """Give the screen that is due now, or None in flight."""
+        if flight := self._flying():
+            return card(self._words, "break", flight.break_left) if flight.break_left else None
+        if self._clock() < self._landed + _OUTCOME_SECONDS:
+            return self._outcome
+        if (seconds := self._screen.seconds) is None:
+            return self._screen
+        left = math.ceil(self._screen_since + seconds - self._clock())
+        return replace(self._screen, seconds=left)
+
+    def _foot(self, screen: Screen | None) -> str:
+        if screen is None or screen.seconds is None:
+            return self._words["answer"] if screen and screen.form == "question" else ""
+        return self._words.fill("countdown", seconds=max(math.ceil(screen.seconds), 1))
+
+    def _notice(self, screen: Screen | None) -> str:
+        by_keys = self._setup.stick == "keys" or self._hands.on_keys
+        counting = screen is not None and screen.seconds is not None
+        notices = {
+            "unplugged": self._unplugged,
+            "no_focus": by_keys and self._setup.task and not self.isActiveWindow(),
+            "muted": self._muted,
+            "safety": counting and self._setup.audio,
+        }
+        return next((self._words[key] for key, due in notices.items() if due), "")
+
+    def _readings(self, flight: Flight) -> list[tuple[str, str]]:
+        times = {"time": flight.time - flight.clean_since, "best": self._bests[self._course]}
+        return [
+            (self._words[key], self._words.fill("seconds", seconds=int(times[key])))
+            for key in times
+        ]
+
+    def _redness(self) -> float:
+        if self._flight is None or self._flight.last_miss is None:
+            return 0.0
+        ago = self._clock() - self._took_off - self._flight.last_miss
+        return max(1 - ago / _MISS_SECONDS, 0.0)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        screen, overlay = self._shown(), self._overlay
         with QPainter(self) as painter:
-            self._scene.paint(painter, self._flight, self._shown_time)
-            if self._banner and self._flying():
-                self._scene.paint_notice(painter, self._banner[0])
-            elif self._banner:
-                self._scene.paint_banner(painter, self._banner)
-            if self._disc is not None:
-                self._disc.paint(painter, QRectF(self._scene.disc_box))
-            if self._pilot is None:
-                self._scene.paint_stick(painter, self._stick.position)
+            if screen is None or (self._setup.task and screen.form in ("card", "question")):
+                self._paint_flight(painter, screen)
+            else:
+                painter.fillRect(self.rect(), DARK)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            if screen is not None and screen.form in ("card", "question"):
+                foot, choices = self._foot(screen), screen.form == "question"
+                overlay.card(painter, screen.heading, screen.lines, foot, choices=choices)
+            elif screen is not None:
+                if screen.form == "feedback" and self._setup.picture:
+                    overlay.disc(painter, overlay.disc_box, self._disc.level)
+                else:
+                    overlay.cross(painter)
+                overlay.reminder(painter, " ".join(screen.lines))
+            if notice := self._notice(screen):
+                overlay.notice(painter, notice)
+
+    def _paint_flight(self, painter: QPainter, screen: Screen | None) -> None:
+        flight, words, overlay = self._flight, self._words, self._overlay
+        in_view = screen is None or screen is self._outcome
+        self._scene.paint(painter, flight if in_view else None, self._shown_time * in_view)
+        if flight is None:
+            return
+        if redness := self._redness():
+            overlay.miss(painter, words["missed"] if screen is None else "", redness)
+        overlay.instruments(
+            painter, self._readings(flight), flight.stick if screen is None else None
+        )
+        if self._setup.picture and screen is None:
+            overlay.disc(painter, self._scene.disc_box, self._disc.level)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        self._moving = QRegion(self.rect())
-        self._scene = Scene(self.size(), self.devicePixelRatioF())
+        scene = AheadScene if self._setup.view == "ahead" else SideScene
+        self._scene = scene(self.size(), self.devicePixelRatioF())
+        self._overlay = Overlay(self.size())
+        self._pointer_origin = self.height() / 2
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event is None or event.isAutoRepeat():
             return
-        if (key := Qt.Key(event.key())) in _DIRECTIONS:
-            self._stick.press(key, _DIRECTIONS[key])
+        if (key := Qt.Key(event.key())) in _DIRECTIONS and self._setup.stick in (None, "keys"):
+            self._hands.press(key, _DIRECTIONS[key])
         elif Qt.Key.Key_1 <= key <= Qt.Key.Key_9:
             self._answer(key - Qt.Key.Key_1)
-        else:
-            super().keyPressEvent(event)
+        elif key == Qt.Key.Key_M:
+            self.told.emit("command", "unmute" if self._muted else "mute")
+        elif key == Qt.Key.Key_Escape:
+            self.close()
+        elif key in (Qt.Key.Key_F11, Qt.Key.Key_F):
+            self.open(not self._fullscreen)
 
     def keyReleaseEvent(self, event: QKeyEvent | None) -> None:
         if event is not None and not event.isAutoRepeat():
-            self._stick.release(event.key())
+            self._hands.release(event.key())
 
     def focusOutEvent(self, event: QEvent | None) -> None:
         # The release of a key that is held now will go to another window.
-        self._stick.let_go()
+        self._hands.let_go()
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
-        if event is not None:
-            position = (0.5 - event.y() / self.height()) / _POINTER_TRAVEL
-            self._stick.point(position, clicked=event.type() == QEvent.Type.MouseButtonPress)
-            self.update(self._scene.stick_box)
+        if event is not None and self._setup.stick in (None, "mouse"):
+            position = (self._pointer_origin - event.y()) / self.height() / _POINTER_TRAVEL
+            self._hands.point(position, clicked=event.type() == QEvent.Type.MouseButtonPress)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
-        if event is not None and self._choices:
-            rows = self._scene.banner_rows(self._banner)[1:]
-            hit = [number for number, row in enumerate(rows) if row.contains(event.localPos())]
-            self._answer(hit[0] if hit else len(rows))
-        else:
+        if self._flying():
             self.mouseMoveEvent(event)
+        elif event is not None:
+            rows = self._overlay.rows(len(self._screen.lines))[1:]
+            hit = (number for number, row in enumerate(rows) if row.contains(event.localPos()))
+            self._answer(next(hit, len(rows)))
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        self.told.emit("command", "stop")
 
     def _answer(self, number: int) -> None:
-        if number < len(self._choices):
-            self.answered.emit(self._choices[number])
-            self.rest("Thank you", None)
+        screen = self._shown()
+        if screen is not None and screen.form == "question" and number < len(screen.lines):
+            self.told.emit("answer", screen.lines[number])
+            self.present(card(self._words, "thanks"))
+
+
+def place_across(window: QWidget, left: float, right: float) -> None:
+    """Give a window the first screen's height, between two shares of its width."""
+    area = QApplication.screens()[0].availableGeometry()
+    window.resize(round((right - left) * area.width()) - 2 * _BORDER, area.height() - _TITLE_BAR)
+    window.move(area.left() + round(left * area.width()), area.top())

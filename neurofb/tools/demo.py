@@ -29,7 +29,6 @@ from neurofb.sources.lsl.headset import STREAM, LiveSubject
 from neurofb.types import TARGET_RANGE, Notice, Operator, Setup
 
 _KIND = "restless"
-_REST_SECONDS = 3.0
 # The course's first stage needs no sound. The subject is in it while the equipment opens, and the
 # recording begins with the second.
 _FIRST_DIFFICULTY = COURSES["hard"][0]
@@ -128,7 +127,7 @@ def _regulate_live(
                 true_arousal=subject.true_arousal,
             ) as devices,
         ):
-            devices.wait(_REST_SECONDS, "Get ready")
+            devices.get_ready("welcome")
             take_off = subject.time()
             return _fly(devices, profile, protocol, out, "control"), take_off
 

@@ -30,7 +30,7 @@ def fly_alone(
     """
     outlet = open_outlet(_STREAM, "Markers", ("marker",), 0, "string")
     for number in range(1, flights + 1):
-        task.rest(f"Flight {number} of {flights}", rest)
+        task.show("practice" if restart else "flight", rest, number=number, total=flights)
         if _stopped_within(task, rest):
             return
         task.fly(stages, restart=restart, ring_scale=fit.scale)

@@ -28,6 +28,7 @@ _WITHOUT_LSL = {
 _BOARD_HINTS = {
     "port": "serial port, such as COM3",
     "address": "its address, if there are several",
+    "serial": "its serial number, if there are several",
     None: "",
 }
 _NO_SOUND = "No sound (--no-audio)"

@@ -22,7 +22,8 @@ from neurofb.display import place_for_participant, start_application
 from neurofb.gui.live import LiveView
 from neurofb.gui.widgets import Window
 from neurofb.task.window import TaskWindow
-from neurofb.types import Notice
+from neurofb.types import Notice, Setup
+from neurofb.task.words import words_for
 
 def pixels(pixmap):
     image = pixmap.toImage().convertToFormat(QImage.Format_RGB32)
@@ -41,7 +42,7 @@ view = LiveView()
 window = Window("console", view)
 window.show()
 QTest.qWaitForWindowExposed(window)
-task = TaskWindow()
+task = TaskWindow(Setup(task=True), words_for(Setup(), None))
 place_for_participant(task, fullscreen=True)
 QTest.qWaitForWindowExposed(task)
 for _ in range(50):

@@ -1,36 +1,35 @@
 import numpy as np
-import psutil
 import pytest
 
 from neurofb import Setup, run
-from neurofb.outputs.picture import LevelFeed, Picture
-from neurofb.outputs.picture_window import PictureWindow
-from neurofb.task.window import TaskWindow
-from tests.support.processes import helper_of
-from tests.support.waiting import wait_until
+from neurofb.markers import Stage
+from neurofb.outputs.picture import LevelFeed
+from neurofb.task.flight import Flight
+from neurofb.task.words import during
+from tests.support.cockpit import Cockpit
 
 
 class Watcher(LevelFeed):
     """Feeds a real window on the session's clock, and notes the disc's pixels at each step."""
 
     def __init__(self, qtbot, in_task):
-        self.now, self.brightness = 0.0, []
-        self.window = (TaskWindow if in_task else PictureWindow)(lambda: self.now)
-        qtbot.addWidget(self.window)
-        self.window.resize(self.window.minimumSize())
-        self.window.show()
-        tell = self.window.show_level if in_task else self.window.disc.tell
-        super().__init__(lambda level: tell(level.value))
-        self._centre = (self.window._scene.disc_box if in_task else self.window.rect()).center()
+        self.brightness = []
+        self._cockpit = Cockpit(qtbot, task=in_task, picture=True, view="side")
+        window = self._cockpit.window
+        super().__init__(window.show_level)
+        window.present(during(self._cockpit.words, "round"))
+        if in_task:
+            window.fly(Flight([Stage(60, 0)], restart=True, seed=0))
+        self._centre = (window._scene if in_task else window._overlay).disc_box.center()
 
     def deliver(self, step):
         super().deliver(step)
         self.brightness.append(self.look(step.time))
 
     def look(self, now):
-        self.now = now
-        self.window.next_frame()
-        return (self.window.grab().toImage().pixelColor(self._centre).red() - 16) / 239
+        self._cockpit.wait(now - self._cockpit.now)
+        red = self._cockpit.look()[round(self._centre.y()), round(self._centre.x()), 0]
+        return (int(red) - 16) / 239
 
 
 @pytest.mark.parametrize("in_task", [False, True])
@@ -46,15 +45,3 @@ def test_the_pixels_follow_the_logged_feedback_and_go_dark_without_it(
 
     watcher._show(1.0)
     assert watcher.look(8.45) > 0.8 and watcher.look(9.0) == 0
-
-
-@pytest.mark.live
-def test_a_window_that_dies_is_a_fault():
-    picture = Picture(fullscreen=False)
-    try:
-        assert picture.commands() == [] and picture.fault is None
-        helper_of(psutil.Process(), "neurofb.outputs.picture_window").kill()
-        wait_until(lambda: picture.commands() or picture.fault)
-        assert "crashed" in picture.fault
-    finally:
-        picture.close()

@@ -102,3 +102,12 @@ def test_no_stick_takes_the_plane_off_the_screen(sticks):
     for second, stick in enumerate(sticks, start=1):
         flight.advance(second, lambda _, stick=stick: stick)
         assert abs(flight.height) <= CEILING
+
+
+@pytest.mark.parametrize("first", [6, 6.7])
+def test_a_break_has_no_rings_and_leaves_time_before_the_next(first):
+    stages = [Stage(first, 0), Stage(9, 0, rest=True), Stage(6, 1)]
+    flight = Flight(stages, restart=True, seed=0)
+    markers = timed_markers(flight, Pilot(0).steer)
+    assert [time for time, marker in markers if marker == "ring/pass"] == [2, 4, 6, 18, 20]
+    assert not flight.missed and flight.clean_since == pytest.approx(first + 9, abs=TICK)

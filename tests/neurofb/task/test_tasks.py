@@ -12,8 +12,15 @@ from neurofb.markers import Stage, course_stages
 from neurofb.sources.lsl.config import load_pylsl
 from neurofb.task.pilot import PilotedTask
 from neurofb.task.window_task import WindowTask
+from neurofb.task.words import words_for
+from neurofb.types import Setup
 from tests.support.processes import helper_of, wait_until_gone
 from tests.support.waiting import wait_until
+
+
+def window_task(**options):
+    setup = Setup(task=True)
+    return WindowTask(setup, words_for(setup, None), **options)
 
 
 def markers_until(task, last):
@@ -46,7 +53,7 @@ def test_a_landed_piloted_task_is_quiet():
 
 @pytest.mark.live
 def test_the_window_process_flies_drops_an_abandoned_flight_and_reports_its_death_once():
-    with contextlib.closing(WindowTask(pilot=lambda: 50.0, seed=0)) as task:
+    with contextlib.closing(window_task(pilot=lambda: 50.0, seed=0)) as task:
         task.fly([Stage(60, 1)], restart=False)
         task.land()
         task.fly([Stage(2.1, 0), Stage(0.1, 0.25)], restart=False)
@@ -66,7 +73,7 @@ def test_the_window_process_flies_drops_an_abandoned_flight_and_reports_its_deat
 @pytest.mark.live
 def test_a_frozen_window_is_noticed_and_ended(monkeypatch):
     monkeypatch.setattr("neurofb.task.window_task._FROZEN_SECONDS", 0.1)
-    with contextlib.closing(WindowTask()) as task:
+    with contextlib.closing(window_task()) as task:
         window = helper_of(psutil.Process(), "neurofb.task.process")
         window.suspend()
         with pytest.raises(FaultError, match="frozen"):
@@ -77,7 +84,7 @@ def test_a_frozen_window_is_noticed_and_ended(monkeypatch):
 def test_without_a_display_the_task_says_so(monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-platform")
     with pytest.raises(InputError, match="needs a window"):
-        WindowTask()
+        window_task()
 
 
 @pytest.mark.parametrize("option", ["--duration=nan", "--flights=0", "--rest=-1", "--pilot=101"])

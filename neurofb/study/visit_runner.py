@@ -5,24 +5,18 @@ import time
 import numpy as np
 
 from neurofb.io.documents import write_document
-from neurofb.io.session import UNBLINDED_FILE, Session
+from neurofb.io.session import Session
 from neurofb.markers import RING_PASS, TRIAL_END, TRIAL_START, course_stages
 from neurofb.session.devices import Devices
 from neurofb.session.events import Phase, SessionProtocol
 from neurofb.session.feedback import record_feedback
 from neurofb.session.practice import fit_rings
-from neurofb.study.design import GUESS, GUESS_CHOICES, GUESS_TEXT, derive_seed
-from neurofb.study.folder import (
-    ANSWERS_FILE,
-    STUDY_FILE,
-    Answers,
-    Study,
-    Trial,
-    is_study,
-    new_attempt,
-)
+from neurofb.study.design import GUESS, derive_seed
+from neurofb.study.folder import ANSWERS_FILE, Answers, Study, Trial, is_study, new_attempt
 from neurofb.study.laws import TrialLaws
+from neurofb.study.visits import store_visit
 from neurofb.task.window_task import WindowTask
+from neurofb.task.words import guess
 from neurofb.types import Notice, Progress
 
 # A task keeps its own clock, so its `trial/end` gets this long to arrive after the duration.
@@ -34,7 +28,7 @@ _LEAST_VALID_SHARE = 0.5
 _PAUSED = ("Paused", "The study goes on when you resume.")
 
 
-class Sitting:
+class VisitRunner:
     """`ring_scale` is that of the participant's earlier flights in this study, if there are any."""
 
     def __init__(
@@ -55,7 +49,7 @@ class Sitting:
             self._keep_rings(ring_scale)
 
     def _keep_rings(self, scale: float) -> None:
-        if self._devices.ring_scale not in (1, scale):
+        if self._devices.setup.ring_scale not in (1, scale):
             self._operators.warn(
                 f"The rings keep the scale of {scale:g} that this participant began with, since "
                 "flights through other rings could not be compared."
@@ -86,7 +80,7 @@ class Sitting:
             if trial.kind == "feedback":
                 self._ask(session)
         if isinstance(self._devices.task, WindowTask):
-            self._devices.task.rest("That was the last flight", None, "Thank you.")
+            self._devices.task.show("end")
             self._devices.wait(_COUNTDOWN_SECONDS, "The visit is over")
 
     def _name(self, trial: Trial) -> str:
@@ -99,17 +93,13 @@ class Sitting:
         }[trial.kind]
 
     def _show(self, trial: Trial, seconds: float | None) -> None:
-        """Tell the participant what comes. The usual instruction is to calm down."""
-        number, design = trial.number, self._design
-        caption, instruction = {
-            "baseline": ("Resting measurement", "Sit still, with your eyes open."),
-            "feedback": (f"Flight {number} of {design.trials}", ""),
-            "transfer": (
-                f"Flight {number} of {design.transfer}, without feedback",
-                "Do as you did with the feedback.",
-            ),
-        }[trial.kind]
-        self._devices.task.rest(caption, seconds, instruction)
+        """Tell the participant what comes, and what to do in it."""
+        name, total = "flight" if trial.course else "round", self._design.trials
+        if trial.kind == "baseline":
+            name = "baseline"
+        elif trial.kind == "transfer":
+            name, total = f"{name}_without_feedback", self._design.transfer
+        self._devices.task.show(name, seconds, number=trial.number, total=total)
 
     def _lead_up_to(self, trial: Trial, *, first: bool) -> None:
         if self._practice_due and trial.course is not None:
@@ -130,7 +120,7 @@ class Sitting:
         if not operators.paused:
             return
         self._landed = False
-        devices.task.rest("A short break", None)
+        devices.task.show("break")
         if devices.source.info.live:
             devices.wait(None, *_PAUSED, over=lambda: not operators.paused)
             return
@@ -150,6 +140,7 @@ class Sitting:
         instruction = f"Start the {trial.course} course. The trial begins at the marker {cue}."
         while not self._operators.stopped:
             self._hold()
+            self._show(trial, None)
             if cue == RING_PASS and not self._landed:
                 self._let_flight_pass()
             self._devices.wait(None, label, instruction, until=cue, over=self._is_paused)
@@ -171,14 +162,13 @@ class Sitting:
         devices, label = self._devices, f"Rest before {self._name(trial).lower()}"
         while not self._operators.stopped:
             self._hold()
-            # The task's countdown is to a flight.
-            self._show(trial, seconds if trial.course else None)
+            self._show(trial, seconds)
             devices.wait(seconds, label, over=self._is_paused)
             if self._operators.paused:
                 continue
             if self._has_signal():
                 return
-            devices.task.rest("One moment, please", None)
+            devices.task.show("wait")
             while not (self._operators.stopped or self._has_signal()):
                 devices.wait(
                     1.0, "Waiting for EEG", "Check the headset. The study goes on by itself."
@@ -200,14 +190,10 @@ class Sitting:
         devices, study = self._devices, self._study
         if not is_study(study.folder):
             # Only now, so that a false start leaves nothing that would bind the next attempt.
-            study.folder.mkdir(parents=True, exist_ok=True)
-            write_document(study.folder / STUDY_FILE, study.info)
-            if study.unblinding is not None:
-                write_document(study.folder / UNBLINDED_FILE, study.unblinding)
+            store_visit(study)
         seed = self._seed(trial.number, *([] if trial.kind == "feedback" else [trial.kind]))
         devices.use_pilot(seed)
-        if trial.kind == "baseline":
-            self._show(trial, None)
+        devices.task.begin()
         return record_feedback(
             devices,
             self._laws.profile,
@@ -242,7 +228,8 @@ class Sitting:
         }
         # Last, so that thinking about the condition does not colour the other answers.
         if self._design.guess:
-            asked[GUESS] = GUESS_TEXT, {text: key for key, text in GUESS_CHOICES.items()}
+            heard = session.info.course and session.info.sound
+            asked[GUESS] = guess(self._devices.words, "heard" if heard else "got")
         answers = {}
         for name, (text, choices) in asked.items():
             if (chosen := self._devices.ask(text, tuple(choices))) is not None:
