@@ -24,6 +24,7 @@ COMMANDS = {
     "run": ("sessions", "run one feedback session"),
     "study": ("studies", "run or resume a study from a TOML file"),
     "unblind": ("studies", "reveal the conditions of a blinded study"),
+    "withdraw": ("studies", "record that a participant or a visit leaves a cohort's analysis"),
     "task": ("windows", "fly the boundary-avoidance task on its own"),
     "replay": ("sessions", "pass a recording or a session through the loop again"),
     "report": ("studies", "write one HTML report for sessions or studies"),
