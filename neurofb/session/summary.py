@@ -76,34 +76,41 @@ class _Mean:
         return self.total / self.n if self.n else math.nan
 
 
-class _StageSums:
-    """Sums of 1, x, y, x², y² and xy for each stage."""
+def _moments(volume: np.ndarray, arousal: np.ndarray, difficulty: np.ndarray) -> np.ndarray:
+    """Sum v vᵀ, v = (1, volume, arousal), in each stage; over all steps, and over the valid ones.
 
-    def __init__(self) -> None:
-        self._sums = np.zeros((6, _UNANNOUNCED + 1))
+    The shape is (2, n_stages, 3, 3). Those of a table's blocks add up to that of the whole.
+    """
+    levels = np.rint(np.clip(difficulty, 0, 1) * _LEVELS)
+    stages = np.nan_to_num(levels, nan=_UNANNOUNCED).astype(int)
+    v = np.column_stack([np.ones_like(volume), volume, np.nan_to_num(arousal)])
+    moments = np.zeros((2, _UNANNOUNCED + 1, 3, 3))
+    for stage in np.unique(stages):
+        whole, valid = v[stages == stage], v[(stages == stage) & np.isfinite(arousal)]
+        moments[:, stage] = whole.T @ whole, valid.T @ valid
+    return moments
 
-    def add(self, difficulty: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
-        levels = np.rint(np.clip(difficulty, 0, 1) * _LEVELS)
-        stages = np.nan_to_num(levels, nan=_UNANNOUNCED).astype(int)
-        for sums, terms in zip(self._sums, (None, x, y, x * x, y * y, x * y), strict=True):
-            sums += np.bincount(stages, terms, minlength=len(sums))
 
-    def means(self) -> dict[float, float]:
-        n, x = self._sums[:2, :_UNANNOUNCED]
-        return {level / _LEVELS: float(x[level] / n[level]) for level in n.nonzero()[0].tolist()}
+def _covariance_within(moments: np.ndarray) -> np.ndarray:
+    """Of volume and arousal about their stage's means, shape (2, 2)."""
+    M = moments[moments[:, 0, 0] > 0]
+    scatter = np.sum(M - M[:, :, :1] * M[:, :1] / M[:, :1, :1], axis=0)
+    return scatter[1:, 1:] / max(M[:, 0, 0].sum(), 1)
 
-    def share_between(self) -> float:
-        n, x, _, xx, _, _ = self._sums[:, self._sums[0] > 0]
-        if len(n) < 2 or (total := xx.sum() - x.sum() ** 2 / n.sum()) < _LEAST_VARIANCE * n.sum():
-            return math.nan
-        return float(np.clip(1 - (xx - x * x / n).sum() / total, 0, 1))
 
-    def correlation_within(self) -> float:
-        n, x, y, xx, yy, xy = self._sums[:, self._sums[0] > 0]
-        xx, yy, xy = (float(np.sum(s)) for s in (xx - x * x / n, yy - y * y / n, xy - x * y / n))
-        if min(xx, yy) <= _LEAST_VARIANCE * n.sum():
-            return math.nan
-        return float(np.clip(xy / math.sqrt(xx * yy), -1, 1))
+def _contingency(moments: np.ndarray) -> Contingency:
+    played, valid = moments
+    (of_volume, shared), (_, of_arousal) = _covariance_within(valid).tolist()
+    following = stage_share = math.nan
+    if min(of_volume, of_arousal) > _LEAST_VARIANCE:
+        following = float(np.clip(shared / math.sqrt(of_volume * of_arousal), -1, 1))
+    n, volume = played[:, 0, :2].T
+    total = _covariance_within(played.sum(axis=0, keepdims=True))[0, 0]
+    if np.count_nonzero(n) > 1 and total > _LEAST_VARIANCE:
+        stage_share = float(np.clip(1 - _covariance_within(played)[0, 0] / total, 0, 1))
+    levels = np.flatnonzero(n[:_UNANNOUNCED]).tolist()
+    dose = {level / _LEVELS: float(volume[level] / n[level]) for level in levels}
+    return Contingency(following, stage_share, dose)
 
 
 def contingency(volume: np.ndarray, arousal: np.ndarray, difficulty: np.ndarray) -> Contingency:
@@ -123,21 +130,13 @@ def contingency(volume: np.ndarray, arousal: np.ndarray, difficulty: np.ndarray)
     Contingency
         The figures that a session's summary and the report give.
     """
-    steps = {
-        "time": np.arange(1, len(volume) + 1) / STEPS_PER_SECOND,
-        "volume": volume,
-        "arousal": arousal,
-        "valid": np.isfinite(arousal),
-        "difficulty": difficulty,
-        "difficulty_known": np.isfinite(difficulty),
-    }
-    return summarize([steps], None).contingency
+    return _contingency(_moments(volume, arousal, difficulty))
 
 
 def summarize(blocks: Iterable[Columns], target: float | None) -> Summary:
     """Sum up the rows of `steps.tsv`, given in blocks of any size."""
     valid, artifacts, arousal, above, in_range, square, volume = (_Mean() for _ in range(7))
-    heard, decoded, seconds = _StageSums(), _StageSums(), 0.0
+    moments, seconds = _moments(*np.empty((3, 0))), 0.0
     for steps in blocks:
         good = steps["valid"] == 1
         seconds = float(steps["time"].max(initial=seconds))
@@ -145,13 +144,12 @@ def summarize(blocks: Iterable[Columns], target: float | None) -> Summary:
         artifacts.add(~good[steps["time"] > FIRST_WINDOW_SECONDS])
         arousal.add(level := steps["arousal"][good])
         above.add(level > MIDWAY_AROUSAL)
-        volume.add(sound := steps["volume"])
+        volume.add(steps["volume"])
         if target is not None:
             in_range.add(np.abs(level - target) <= TARGET_RANGE)
             square.add((level - target) ** 2)
         difficulty = np.where(steps["difficulty_known"] == 1, steps["difficulty"], np.nan)
-        heard.add(difficulty, sound, sound)
-        decoded.add(difficulty[good], sound[good], level)
+        moments += _moments(steps["volume"], np.where(good, steps["arousal"], np.nan), difficulty)
     return Summary(
         seconds=seconds,
         valid=valid.value,
@@ -161,7 +159,7 @@ def summarize(blocks: Iterable[Columns], target: float | None) -> Summary:
         time_in_range=in_range.value,
         rms_error=math.sqrt(square.value),
         volume=volume.value,
-        contingency=Contingency(decoded.correlation_within(), heard.share_between(), heard.means()),
+        contingency=_contingency(moments),
     )
 
 
