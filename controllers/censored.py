@@ -1,8 +1,9 @@
 """Censored (Tobit) regression of one node's drive, in which clipped samples count as bounds.
 
-Each shape that the disturbance may have is log-concave, which keeps the fit convex.
-
-With Olsen's parameters, (coefficients, 1) / scale, the negative log-likelihood is convex.
+The paper drops clipped samples (7), which is right only without a disturbance. With one of density
+f and scale σ, and e = (z − hᵀ (x, u, 1)) / σ, a sample has the likelihood f(e) / σ if it was not
+clipped, and else the tail of f beyond e (Tobin 1958). Each f here is log-concave, so in Olsen's
+(1978) parameters θ = (h, 1) / σ the negative log-likelihood is convex.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """What is proven about a controller, and its check in NumPy from the gains that will run.
 
-Nothing here comes from the solver or its LMIs: the fall of V is written out afresh.
+Nothing here comes from the solver or its LMIs: the fall of V, (30) and (47), is written afresh.
 """
 
 from collections.abc import Iterator

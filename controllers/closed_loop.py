@@ -38,7 +38,7 @@ class ClosedLoop:
 
     @property
     def Phi(self) -> np.ndarray:
-        """The transition matrix, shape (n + p, n + p)."""
+        """The transition matrix (46) while nothing saturates, shape (n + p, n + p)."""
         decay = self.network.alpha * np.eye(*self.F.shape)
         return np.vstack([decay + self.F, np.hstack([self.C, np.eye(len(self.C))])])
 
@@ -72,7 +72,7 @@ class ClosedLoop:
         return replace(self, network=Network(W, B, alpha=network.alpha, s=network.s, c=c))
 
     def rest(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return x* (n,) and ξ* (n,), where the loop rests for the reference r (n,)."""
+        """Return x* (n,) and ξ* (n,), where the loop rests for the reference r (n,), as in (39)."""
         x, outputs = np.split(self.near(r).rest_map() @ np.append(r, 1), [self.network.n])
         return x, outputs @ self.C
 
@@ -108,7 +108,7 @@ def span_over_box(matrix: np.ndarray, offset: np.ndarray, high: float) -> np.nda
 
 
 def open_loop_representation(data: Data) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """Write the network with data matrices: x(t+1) = α x + [Z F(x, u)]₀ˢ.
+    """Write the network with data matrices: x(t+1) = α x + [Z F(x, u)]₀ˢ, by Lemma III.1.
 
     Parameters
     ----------
@@ -133,6 +133,8 @@ def closed_loop_representation(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Write the closed loop with data matrices: x(t+1) = α x + [Z (M x + N r + U ξ)]₀ˢ.
 
+    This is (15) of Lemma IV.2 for the feed-forward law, and (34) of Lemma V.2 for the integral one.
+
     Parameters
     ----------
     data : Data
@@ -153,6 +155,6 @@ def closed_loop_representation(
 
 
 def _solve_for_each_node(data: Data, block: np.ndarray) -> np.ndarray:
-    """Return the smallest G with Qᵀ G = 1ₙ ⊗ block."""
+    """Return the smallest G with Qᵀ G = 1ₙ ⊗ block, node by node as in (17)."""
     check_richness(data.p, ~data.E)
     return np.vstack([np.linalg.lstsq(data.Q_i(i).T, block)[0] for i in range(data.n)])

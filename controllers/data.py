@@ -1,4 +1,4 @@
-"""Samples of a network, the paper's data matrices, and its assumption that they are rich."""
+"""Samples of a network, the paper's data matrices, and its Assumption 1 that they are rich."""
 
 from typing import TYPE_CHECKING
 
@@ -24,8 +24,8 @@ _RANK_TOLERANCE = 1e-5
 class Data:
     """T samples x (T, n), u (T, m) and x_next (T, n), from one trajectory or from many.
 
-    `z` (T, n) is x_next − α x, the drive after the threshold. `E` (T, n) marks the entries that
-    count as clipped: those within `margin` of 0 or s, since rounding moves them off the threshold.
+    `z` (T, n) is x_next − α x, the drive after the threshold (2). `E` (T, n) marks the clipped
+    entries (5): those within `margin` of 0 or s, since rounding moves them off the threshold.
     Taking an unclipped sample for clipped only wastes it, whereas the reverse spoils the fit.
     """
 
@@ -79,7 +79,7 @@ class Data:
         Returns
         -------
         ndarray, shape (1, T)
-            The paper's Zᵢ.
+            The paper's Zᵢ (14a).
         """
         return (self.z[:, node] * ~self.E[:, node])[None]
 
@@ -94,7 +94,7 @@ class Data:
         Returns
         -------
         ndarray, shape (T, n + m)
-            The paper's Qᵢ.
+            The paper's Qᵢ (14b).
         """
         return self.p * ~self.E[:, [node]]
 
@@ -140,7 +140,7 @@ def column_rank(matrix: np.ndarray) -> int:
 
 
 def check_richness(regressors: np.ndarray, unclipped: np.ndarray) -> None:
-    """Raise DesignError, naming each node whose unclipped samples cannot fix its row of [W B].
+    """Check Assumption 1, naming each node whose unclipped samples cannot fix its row of [W B].
 
     `regressors` (T, k) holds the states and inputs of each sample, and `unclipped` (T, n) is true
     where a node's drive lay between the thresholds.

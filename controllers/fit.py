@@ -68,7 +68,7 @@ def fit_network(data: Data) -> Fit:
 
 
 def _fit_exactly(data: Data, regressors: np.ndarray, rng: np.random.Generator) -> Fit | None:
-    """Return None unless spare samples show that the data are exact."""
+    """Solve (7) for [W B]. Return None unless spare samples show that the data are exact."""
     k = regressors.shape[1]
     spare = int(np.sum(~data.E)) - data.n * k
     if spare < 1 or any(column_rank(regressors[kept]) < k for kept in ~data.E.T):

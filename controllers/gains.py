@@ -206,6 +206,7 @@ def _controller(setting: Setting, K: np.ndarray) -> Controller:
         # With this u0 the integrator rests at zero, which is where a user starts it.
         K2, u0 = on_outputs @ request.C, setting.u - K1 @ (setting.x - r)
     else:
+        # (23) and (27e): Z (M + N) = (1 − α) I makes r the equilibrium.
         holding = setting.B_inverse @ ((1 - network.alpha) * np.eye(network.n) - network.W)
         K2, u0 = holding - K1, setting.u - holding @ r
         effect = np.abs(network.B @ setting.B_inverse @ network.B @ u0).max()

@@ -16,8 +16,8 @@ LawName = Literal["feedforward", "integral"]
 class Controller:
     """Gains K1 and K2 (m, n) and a constant u0 (m,), for one of two laws.
 
-    feedforward:  u = u0 + K1 x + K2 r
-    integral:     u = u0 + K1 (x − r) + K2 ξ,   ξ(t+1) = ξ(t) + x(t) − r
+    (10) feedforward:  u = u0 + K1 x + K2 r
+    (33) integral:     u = u0 + K1 (x − r) + K2 ξ,   ξ(t+1) = ξ(t) + x(t) − r
     """
 
     law: LawName

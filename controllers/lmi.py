@@ -1,4 +1,4 @@
-"""The semidefinite program: maximise γ over P = P̄ and ZS = F P̄, in the symbols of `modes`."""
+"""The programs (54) and (55): maximise γ over P = P̄ and ZS = F P̄, in the symbols of `modes`."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -62,7 +62,7 @@ class Solution:
 def maximize_gamma(
     program: Program, unknowns: Unknowns, *, tolerance: float = _TOLERANCE
 ) -> Solution | None:
-    """Return the solver's answer, which is yet to be verified, or None if it has none."""
+    """Solve for Theorem IV.4 or V.4, with K by (28) or (43). The answer is yet to be verified."""
     loop, P, ZS = program.loop, unknowns.P, unknowns.ZS
     gamma, multipliers = cp.Variable(), cp.Variable(loop.n, nonneg=True)
     constraints = [
@@ -105,7 +105,7 @@ def _under_saturation(
 
 
 def _within_room(program: Program, unknowns: Unknowns) -> list[cp.Constraint]:
-    """Fix the scale of P: as in the paper or, if there are bounds, as the certified ellipsoid.
+    """Fix the scale of P: by (54b) or, if there are bounds, as the certified ellipsoid.
 
     Since P ⪰ γ I, a larger γ then means a larger region as well as a faster fall.
     """
@@ -127,7 +127,7 @@ def _within_room(program: Program, unknowns: Unknowns) -> list[cp.Constraint]:
 def mode_lmi(
     loop: SwitchedSystem, P: cp.Expression, ZS: cp.Expression, R: np.ndarray
 ) -> cp.Expression:
-    """Return the matrix that is positive definite if ηᵀ P⁻¹ η falls in mode R."""
+    """Return the matrix that is positive definite if ηᵀ P⁻¹ η falls in mode R: (27a–b), (42a–b)."""
     step = loop.A @ P + loop.E @ R @ ZS
     return cp.bmat([[P, step.T],
                     [step, P]])  # fmt: skip
@@ -149,7 +149,8 @@ def sector_lmi(
 def solve_literal(program: Program, data: Data) -> Solution | None:
     """Solve the paper's program, whose unknown S has a row for each node and sample.
 
-    Its constraint 𝓛 Qᵀ S = 0 has redundant rows, so it is stated node by node: Q_iᵀ S_i = [P; Y].
+    The constraints (27c–d) and (42c–d), from Lemmas IV.3 and V.3, have redundant rows. So they are
+    stated node by node: Q_iᵀ S_i = [P; Y].
     """
     size = data.n + program.loop.p
     P, Y = cp.Variable((size, size), symmetric=True), cp.Variable((data.m, size))
@@ -160,7 +161,7 @@ def solve_literal(program: Program, data: Data) -> Solution | None:
 
 
 def solve_reduced(program: Program, network: Network, G: np.ndarray) -> Solution | None:
-    """Solve with Z S = [W B] [P; Y], for inputs in the range of the steering matrix G (m, q)."""
+    """Solve with Z S = [W B] [P; Y], by (7), for inputs in the range of the matrix G (m, q)."""
     loop = program.loop
     bounded = program.drive_room is not None or program.input_room is not None
     if G.shape[1] == loop.n and loop.p in (0, loop.n) and not bounded:

@@ -4,8 +4,9 @@ With ε = x − x*, e = ξ − ξ*, and integrated outputs C, the state η = (ε
 
     η(t+1) = A η + E R F η,     A = diag(α I, I),   E = [I; C],   R diagonal in [0, 1],
 
-where F η is the drive's departure from its equilibrium. The feed-forward law has no outputs. In
-these coordinates the integrators stand still while the nodes saturate, which the LMIs exploit.
+where F η is the drive's departure from its equilibrium. This is (24) for the feed-forward law,
+which has no outputs, and (40) for the integral one. Unlike in the paper's (ε, e), the integrators
+of η stand still while the nodes saturate, which the LMIs exploit.
 """
 
 import itertools
@@ -50,7 +51,7 @@ class SwitchedSystem:
 def vertices(conditions: Conditions, n: int, rho: float) -> np.ndarray:
     """Return diagonals (n_vertices, n) of modes whose convex hull holds every R in [ρ, 1]ⁿ.
 
-    The sector condition needs none.
+    They are the Rⱼ of (26) and (41), or the n R̃ₖ of Proposition VI.1. The sector needs none.
     """
     if conditions == "all-modes":
         return np.array(list(itertools.product([rho, 1.0], repeat=n)))

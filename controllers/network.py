@@ -12,7 +12,7 @@ _LARGEST = 1e100
 class Network:
     """x(t+1) = α x(t) + [W x(t) + B u(t) + c]₀ˢ, with W (n, n), B (n, m) and c (n,).
 
-    The intercept c is zero in the paper. In a fitted network it is the disturbance's mean.
+    This is (1), or (56) with a disturbance. The paper has no c, which is the disturbance's mean.
     """
 
     def __init__(

@@ -33,7 +33,7 @@ class Request:
 
     @property
     def needed_rank(self) -> int:
-        """The rank that B must have: each quantity to be held at will takes one input."""
+        """The rank that B must have: one for each quantity held at will, by Proposition V.5."""
         p, n = self.C.shape
         if self.law == "integral":
             return p
@@ -68,7 +68,7 @@ class Request:
 
 
 def checked_reference(reference: ArrayLike | None, law: LawName, data: Data) -> np.ndarray | None:
-    """Return the reference (n,). Only the feed-forward law admits the bounds themselves."""
+    """Return the reference (n,). By Remark V.1, only feed-forward admits the bounds."""
     if reference is None:
         return None
     r, x_max = checked("The reference", reference, data.n), data.s / (1 - data.alpha)

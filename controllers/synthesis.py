@@ -40,6 +40,8 @@ def synthesize(
 ) -> Design:
     """Design a controller with the strongest certificate to be had, or raise DesignError.
 
+    This is the paper's Problem 1, solved by Theorem IV.4 (feed-forward) or V.4 (integral).
+
     Parameters
     ----------
     data : Data
