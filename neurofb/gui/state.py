@@ -14,7 +14,7 @@ from neurofb.io.documents import read_document, write_document
 from neurofb.outputs.sound import MAX_LOUDNESS_DB, MIN_LOUDNESS_DB
 from neurofb.study.allocation import file_name, require_distinct_code
 from neurofb.study.design import StudyDesign
-from neurofb.types import Setup
+from neurofb.types import Setup, Stick, View
 
 VIRTUAL_SUBJECT = "sim"
 NOTES_FILE = "participant.json"
@@ -36,6 +36,7 @@ class ParticipantNotes(Model):
     profile: str | None = None
     """Relative to the participant's folder if it lies there, so that the folder can move."""
     ring_scale: float = Field(default=1.0, gt=0)
+    """As a practice has fitted it. 1 stands for no practice."""
     virtual: bool = False
     """The profile and the rings are the virtual subject's."""
 
@@ -43,7 +44,7 @@ class ParticipantNotes(Model):
 class Preferences(Model):
     """The choices of the last recording, which should stay the same throughout a study."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     study_file: Path | None = None
     board: str | None = None
     """A BrainFlow SOURCE. No LSL stream is kept: tomorrow it may be someone else's headset."""
@@ -51,7 +52,12 @@ class Preferences(Model):
     device: str | None = None
     laptop_speakers: bool = False
     task: bool = True
+    screens: bool = False
     fullscreen: bool = False
+    view: View = "ahead"
+    stick: Stick | None = None
+    push_to_climb: bool = False
+    words: Path | None = None
     settings: Path | None = None
     picture: bool = False
     osc: str | None = None
@@ -91,6 +97,10 @@ class ConsoleState:
         name = file_name(self.study_file.stem)
         return self.root / f"cohort-{name}" if design.is_cohort else self.folder / f"study-{name}"
 
+    def participants_setup(self) -> Setup:
+        """With the view, input and words of the study, so that practice is like its flights."""
+        return self.setup
+
     def lacks(self, needs: tuple[Need, ...]) -> str | None:
         """Say what must be done first, of the steps named in `needs`."""
         if "participant" in needs and self.participant and (problem := self._code_problem()):
@@ -117,7 +127,11 @@ class ConsoleState:
         alike = not self.source or notes.virtual == self.virtual
         profile = self.folder / notes.profile if notes.profile and alike else None
         self.profile = profile if profile is not None and profile.exists() else None
-        self.setup = replace(self.setup, ring_scale=notes.ring_scale if alike else 1.0)
+        self.fit_rings(notes.ring_scale if alike else 1.0)
+
+    def fit_rings(self, scale: float) -> None:
+        """Without a practice, a session takes the rings of the participant's profile."""
+        self.setup = replace(self.setup, ring_scale=Setup.ring_scale if scale == 1 else scale)
 
     def remember(self) -> None:
         """Write down the participant's settings and the lab's choices for another day."""

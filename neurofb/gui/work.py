@@ -73,9 +73,9 @@ def find_sources(state: ConsoleState, operator: RemoteOperator) -> SourceList:
     from neurofb.sources.lsl.streams import FEEDBACK_STREAM
 
     streams = list_streams()
-    eeg, signals, others = (
+    eeg, signals, others, codes = (
         [stream for stream in streams if stream.role == role and stream.name != FEEDBACK_STREAM]
-        for role in ("eeg", "signal", "other")
+        for role in ("eeg", "signal", "other", "codes")
     )
     names = [stream.name for stream in streams]
     return SourceList(
@@ -83,7 +83,7 @@ def find_sources(state: ConsoleState, operator: RemoteOperator) -> SourceList:
         only=source_spec(eeg[0], streams) if len(eeg) == 1 else None,
         further={
             each.name if names.count(each.name) == 1 else each.source_id or each.name: str(each)
-            for each in others + signals
+            for each in others + signals + codes
         },
         boards=list_boards(),
     )
@@ -126,13 +126,23 @@ def play_heartbeat(state: ConsoleState, operator: RemoteOperator, loudness_db: f
             time.sleep(0.05)
 
 
+def watch_joystick(state: ConsoleState, operator: RemoteOperator) -> None:
+    """Tell its name and position until stopped, or None while it is unplugged."""
+    from neurofb.task.stick import Joystick
+
+    with contextlib.closing(Joystick(push_to_climb=state.setup.push_to_climb)) as joystick:
+        while "stop" not in operator.commands():
+            operator.tell((joystick.name, joystick.position) if joystick.poll() else None)
+            time.sleep(0.05)
+
+
 def practise(state: ConsoleState, operator: RemoteOperator) -> float:
     """Fly the practice, and return the factor on the size of the rings."""
     from neurofb.session.devices import open_devices
     from neurofb.session.practice import fit_rings
 
     _explain_speed(state, operator)
-    setup = replace(state.setup, audio=False, picture=False, osc=None, record=())
+    setup = replace(state.participants_setup(), audio=False, picture=False, osc=None, record=())
     with open_devices(
         state.source, setup, loudness_db=DEFAULT_LOUDNESS_DB, operator=operator
     ) as devices:
@@ -146,6 +156,10 @@ def calibrate(
     if kept is not None and neurofb.load_session(kept).info.kind != "calibration":
         raise InputError(f"'{kept}' is no calibration. Choose a folder that ends in .calibration.")
     out, common = _new_profile(state, operator)
+    if kept is not None:
+        common["loudness_db"] = None
+    elif "earlier" in choices:
+        common["loudness_db"] = _lowered(state, neurofb.load_profile(choices["earlier"]))
     return _summarise(state, out, neurofb.calibrate(kept or state.source, out, **common, **choices))
 
 
@@ -200,7 +214,7 @@ def run_visit(
         visit=visit,
         recalibrated=recalibrated,
         loudness_db=loudness_db,
-        setup=state.setup,
+        setup=replace(state.setup, screens=True),  # For a study without a task.
         operator=operator,
     )
 
@@ -238,7 +252,9 @@ def _live(state: ConsoleState) -> Iterator[ConsoleState]:
     with tempfile.TemporaryDirectory(prefix="neurofb-console-") as folder:
         use_private_loopback(Path(folder))
         with contextlib.closing(LiveSubject(seed=0)):
-            yield replace(state, source=f"lsl:{STREAM}", setup=replace(state.setup, task=False))
+            yield replace(
+                state, source=f"lsl:{STREAM}", setup=replace(state.setup, task=False, screens=False)
+            )
 
 
 def _explain_speed(state: ConsoleState, operator: RemoteOperator) -> None:
@@ -247,13 +263,15 @@ def _explain_speed(state: ConsoleState, operator: RemoteOperator) -> None:
         operator.tell(Notice("info", text))
 
 
-def _profile_and_loudness(state: ConsoleState) -> tuple[Profile, float]:
-    """As loud as the calibration, which the gains were measured at, unless that is too loud now."""
+def _profile_and_loudness(state: ConsoleState) -> tuple[Profile, float | None]:
     assert state.profile is not None
-    profile = neurofb.load_profile(state.profile)
-    if state.comfortable_db is None:
-        return profile, profile.loudness_db
-    return profile, min(profile.loudness_db, state.comfortable_db)
+    return (profile := neurofb.load_profile(state.profile)), _lowered(state, profile)
+
+
+def _lowered(state: ConsoleState, profile: Profile) -> float | None:
+    """Give the comfortable maximum if the profile's own loudness is too loud now, else None."""
+    most = state.comfortable_db
+    return most if most is not None and most < profile.loudness_db else None
 
 
 def _new_profile(state: ConsoleState, operator: RemoteOperator) -> tuple[Path, dict[str, Any]]:
@@ -263,7 +281,7 @@ def _new_profile(state: ConsoleState, operator: RemoteOperator) -> tuple[Path, d
     return state.new_path("profile", ".json"), {
         "loudness_db": loudness_db,
         "participant": state.participant,
-        "setup": replace(state.setup, task=state.setup.task and not state.virtual),
+        "setup": replace(state.participants_setup(), task=state.setup.task and not state.virtual),
         "operator": operator,
     }
 

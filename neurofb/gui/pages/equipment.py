@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from PyQt5.QtCore import Qt
@@ -11,6 +12,7 @@ from PyQt5.QtWidgets import (
     QLineEdit,
     QListWidget,
     QListWidgetItem,
+    QSizePolicy,
     QWidget,
 )
 
@@ -18,7 +20,7 @@ from neurofb.gui import work
 from neurofb.gui.pages.page import Page
 from neurofb.gui.state import VIRTUAL_SUBJECT, ConsoleState, Preferences
 from neurofb.gui.widgets import FileField, Part, Text, button, card, choice, column, form, row
-from neurofb.types import Overrides, Setup
+from neurofb.types import Overrides
 
 _BOARD = "brainflow"
 _WITHOUT_LSL = {
@@ -40,8 +42,11 @@ _NO_BOARDS = "BrainFlow is not installed. Run `pip install brainflow`, and look 
 _TASKS = {
     "window": "Built-in task, in a window",
     "fullscreen": "Built-in task, full screen",
-    "outside": "None, or our own, which sends LSL markers",
+    "screens": "None: only instructions and a fixation cross",
+    "outside": "Our own, which sends LSL markers",
 }
+_VIEWS = {"ahead": "From the pilot's seat", "side": "From the side"}
+_STICKS = {None: "Keys or mouse", "keys": "Keys", "mouse": "Mouse", "joystick": "Joystick"}
 _KEY = Qt.ItemDataRole.UserRole
 
 
@@ -64,6 +69,10 @@ class EquipmentPage(Page):
         self.picture = QCheckBox("Show the feedback as a picture too")
         self.osc = _line("off, or HOST:PORT")
         self.task = choice(_TASKS)
+        self.view, self.stick = choice(_VIEWS), choice(_STICKS)
+        for short in (self.view, self.stick):
+            short.setMinimumContentsLength(12)
+        self.words = FileField("English, or a file of your own")
         self.markers = FileField("only if its markers differ")
         self.sfreq = QDoubleSpinBox()
         self.sfreq.setButtonSymbols(QDoubleSpinBox.NoButtons)
@@ -76,12 +85,12 @@ class EquipmentPage(Page):
         self._list_sources({}, "")
         self.streams.itemSelectionChanged.connect(self._take)
         self.further.itemChanged.connect(self._take)
-        for box in (self.board, self.device, self.task):
+        for box in (self.board, self.device, self.task, self.view, self.stick):
             box.currentIndexChanged.connect(self._take)
         for tick in (self.laptop, self.picture):
             tick.toggled.connect(self._take)
-        typed = (self.connection, self.osc, self.markers.path, self.sfreq, self.unit, self.channels)
-        for field in typed:
+        files = (self.markers.path, self.words.path)
+        for field in (self.connection, self.osc, *files, self.sfreq, self.unit, self.channels):
             field.textChanged.connect(self._take)
         self._take()
 
@@ -99,7 +108,9 @@ class EquipmentPage(Page):
     def refresh(self) -> None:
         found, chosen, board = self._found, self._chosen(), self.board.currentData()
         self.search.setEnabled(not self.busy)
-        self.markers.setEnabled(not self.state.setup.task)
+        self.markers.setEnabled(self.task.currentData() == "outside")
+        for box in (self.view, self.stick):
+            box.setEnabled(self.state.setup.task)
         self._corrections.setEnabled(not self.state.virtual)
         self.further.setEnabled(not self.state.virtual)
         self._board_row.setVisible(chosen == _BOARD and self.board.count() > 1)
@@ -129,6 +140,8 @@ class EquipmentPage(Page):
             "": column(self.laptop, self.picture),
             "Send as OSC": self.osc,
             "Task": self.task,
+            "View and input": row(self.view, self.stick, stretch=(1, 1)),
+            "Participant's words": self.words,
             "Marker mapping": self.markers,
         }
         further = Text("Further streams to record, such as heart, skin or pupil", "heading")
@@ -138,12 +151,19 @@ class EquipmentPage(Page):
             stretch=(0, 1),
         )
         self.missing.hide()
+        # Else the page would scroll for the sake of its preferred height.
+        self.further.setMinimumHeight(70)
+        self.further.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Ignored)
         self.arrange(row(column(eeg, self._corrections, stretch=(1, 0)), right, stretch=(1, 1)))
 
     def _restore(self, last: Preferences) -> None:
         self._preferences, self._found = last, None
-        task = "fullscreen" if last.fullscreen else "window" if last.task else "outside"
-        self.task.setCurrentIndex(self.task.findData(task))
+        self.state.setup = replace(self.state.setup, push_to_climb=last.push_to_climb)
+        kinds = {"screens": last.screens, "fullscreen": last.fullscreen, "window": last.task}
+        task = next((kind for kind, chosen in kinds.items() if chosen), "outside")
+        for box, key in ((self.task, task), (self.view, last.view), (self.stick, last.stick)):
+            box.setCurrentIndex(box.findData(key))
+        self.words.path.setText(str(last.words or ""))
         self.markers.path.setText(str(last.settings or ""))
         self.laptop.setChecked(last.laptop_speakers)
         self.picture.setChecked(last.picture)
@@ -228,7 +248,8 @@ class EquipmentPage(Page):
         state.source = self._source()
         items = filter(None, map(self.further.item, range(self.further.count())))
         ticked = tuple(item.data(_KEY) for item in items if item.checkState())
-        state.setup = Setup(
+        state.setup = replace(
+            state.setup,
             overrides=Overrides() if state.virtual else self._overrides(),
             record=() if state.virtual else ticked,
             audio=device is not None,
@@ -236,10 +257,13 @@ class EquipmentPage(Page):
             laptop_speakers=self.laptop.isChecked(),
             picture=self.picture.isChecked(),
             osc=self.osc.text().strip() or None,
-            task=task != "outside",
+            task=task in ("window", "fullscreen"),
+            screens=task == "screens",
             fullscreen=task == "fullscreen",
             settings=self.markers.chosen if task == "outside" else None,
-            ring_scale=state.setup.ring_scale,
+            view=self.view.currentData(),
+            stick=self.stick.currentData(),
+            words=self.words.chosen,
         )
         if before != (bool(state.source), state.virtual, state.sound):
             state.recall()

@@ -17,14 +17,14 @@ from neurofb.io.documents import load_profile
 from neurofb.loop.conditions import CONDITIONS, choose_settings
 from neurofb.markers import COURSE_SECONDS
 from neurofb.study.design import load_design
+from neurofb.task.words import words_for
 
 _DAY_SECONDS = 24 * 3600
-_FOR_A_SCORE = "Under a classic protocol louder is better. Say: “Try to make the heartbeat louder.”"
 
 
 class FeedbackPage(Page):
     name = "Study or session"
-    advice = "Remind the participant: “When the heartbeat gets louder, calm yourself down.”"
+    advice = "Start the participant's next visit in the study, or one session outside any study."
     needs = ("participant", "source", "loudness", "profile")
 
     def __init__(self, state: ConsoleState) -> None:
@@ -54,6 +54,11 @@ class FeedbackPage(Page):
         self.start_session.setEnabled(bool(self.condition.count()))
         set_role(self.start_session, "" if state.study_file else "primary")
         self._show_study()
+        self.guidance.setText(self.advice)
+        if self._profile is not None and self._offered == state.profile:
+            with self.showing_errors():
+                goal = words_for(state.participants_setup(), self._profile)["goal"]
+                self.guidance.setText(f"Remind the participant: “{goal}”")
         self.warnings.warn("\n".join(self._doubts()))
 
     def _doubts(self) -> Iterator[str]:
@@ -82,7 +87,6 @@ class FeedbackPage(Page):
         self.condition.setCurrentIndex(self.condition.findData(default.condition))
         self.target.setValue(round(default.target))
         scored = isinstance(profile.decoder.feature_set, ProtocolFeatures)
-        self.guidance.setText(_FOR_A_SCORE if scored else self.advice)
         for part in (self.target, self._fields.labelForField(self.target)):
             assert part is not None
             part.setVisible(not scored)

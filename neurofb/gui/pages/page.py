@@ -1,6 +1,7 @@
 """What the pages have in common."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
@@ -12,6 +13,15 @@ from neurofb.gui.job import Job
 from neurofb.gui.state import ConsoleState, Need
 from neurofb.gui.widgets import Part, Text, column
 from neurofb.gui.work import Done, Failed
+
+# Where an error's remedy is a command, the console has a button for it.
+_BUTTONS = {
+    r"run: neurofb unblind .*": "press “Unblind the selected study”.",
+    r"run: neurofb calibrate (.*) --out .*": r"press “Fit a kept recording”, and choose \1.",
+    r"pass --early": "tick “Unblind early”",
+    r"pass --no-audio": "choose “No sound” in step 2",
+    r"fly with --stick keys or mouse": "choose another input in step 2",
+}
 
 
 class Page(QWidget):
@@ -81,7 +91,10 @@ class Page(QWidget):
         def end(outcome: Done | Failed) -> None:
             self._jobs.remove(job)
             if isinstance(outcome, Failed):
-                self.status.say(outcome.reason, "fault")
+                reason = outcome.reason
+                for command, instead in _BUTTONS.items():
+                    reason = re.sub(command, instead, reason)
+                self.status.say(reason, "fault")
             else:
                 if self.status.text() == doing and not self.busy:
                     self.status.say("")
