@@ -211,8 +211,8 @@ class LiveView(QWidget):
         strip.setSpacing(4)
         # Under a thin title bar the arousal's number would peep out above the task's window.
         strip.addSpacing(26)
-        marks = Text("ticks below: artifact or gap", "faint")
-        self._reference = Text("white marks: the reference, at the target arousal", "faint")
+        marks = Text("ticks: artifact", "faint")
+        self._reference = Text("white marks: at the target arousal", "faint")
         state = card(row(Text("State", "heading"), None, self._reference), self.state)
         trends = column(
             card(row(self.arousal_now, self.target, None, marks), self.arousal),

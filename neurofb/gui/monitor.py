@@ -9,7 +9,6 @@ from PyQt5.QtGui import QCloseEvent
 from neurofb.display import lower_this_thread, start_application
 from neurofb.gui.widgets import Window
 from neurofb.link import Link, link_to_parent
-from neurofb.task.window import FLIGHT_SHARE, place_across
 
 _POLL_MILLISECONDS = 60
 
@@ -32,6 +31,7 @@ class Monitor(Window):
         timer = QTimer(self)
         timer.timeout.connect(self._listen)
         timer.start(_POLL_MILLISECONDS)
+        self._listen()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if event is not None and not self._confirmed:
@@ -48,6 +48,8 @@ class Monitor(Window):
             return
         for message in self._link.receive():
             if message is True:
+                from neurofb.task.window import FLIGHT_SHARE, place_across
+
                 place_across(self, FLIGHT_SHARE, 1.0)
             else:
                 self.view.tell(message)

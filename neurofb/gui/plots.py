@@ -43,6 +43,7 @@ _BANDS = [
 _BASELINE_SCORE = 50
 _AXIS_WIDTH = 26
 _LABEL_HEIGHT = 20
+_WIDE_BAND = 80
 
 
 class EegTrace:
@@ -291,6 +292,8 @@ class StateGrid(QWidget):
         for band, name in enumerate(_BANDS):
             left = _AXIS_WIDTH + band * band_width
             label = QRectF(left, height, band_width, _LABEL_HEIGHT)
+            if band_width < _WIDE_BAND:
+                name = name.removesuffix(" Hz")
             painter.drawText(label, Qt.AlignmentFlag.AlignCenter, name)
             for rank in range(FEATURES_PER_BAND):
                 bar = QRectF(left + (rank + 0.5) * bar_width + 3, 0, bar_width - 6, height)

@@ -97,13 +97,13 @@ class Health(QWidget):
         self.latency, self.sound = Line(), Line()
         self._tiles = {
             "EEG link": self.link,
-            f"Signal, and its clean share of the last {_RECENT_SECONDS} s": self.signal,
+            f"Signal, last {_RECENT_SECONDS} s": self.signal,
             "Bad channels": self.channels,
-            "Latency, sample to volume": self.latency,
+            "Latency to the volume": self.latency,
             "Sound": self.sound,
         }
         tiles = [card(Line(name, "faint"), value) for name, value in self._tiles.items()]
-        self.setLayout(row(*tiles, stretch=(5, 6, 5, 5, 3)))
+        self.setLayout(row(*tiles, stretch=(5, 7, 5, 8, 4)))
         self.blank()
 
     def blank(self) -> None:

@@ -10,7 +10,7 @@ import time
 
 from PyQt5.QtCore import QTimer
 
-from neurofb.display import start_application
+from neurofb.display import lower_this_thread, start_application
 from neurofb.errors import InputError
 from neurofb.link import Link, link_to_parent
 from neurofb.task.window import TaskWindow
@@ -25,6 +25,7 @@ _PATIENCE = 60.0
 def main() -> None:
     link = link_to_parent()
     threading.Thread(target=_leave_with_parent, args=(link,), daemon=True).start()
+    lower_this_thread()  # The sound comes first, and a late frame does not change the flight.
     application = start_application()
     if not (orders := link.receive(_PATIENCE)):
         return

@@ -30,7 +30,7 @@ from neurofb.task.stick import Joystick, KeysAndMouse
 from neurofb.task.words import Screen, Words, card
 from neurofb.types import Setup
 
-FLIGHT_SHARE = 0.42
+FLIGHT_SHARE = 0.4
 """Of the screen's width, where a simulated pilot's flight stands beside the live view."""
 _FRAME_MS = 16
 _DIRECTIONS = {Qt.Key.Key_Up: 1, Qt.Key.Key_W: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_S: -1}

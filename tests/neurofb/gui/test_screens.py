@@ -56,6 +56,32 @@ number = view.arousal_now.mapToGlobal(QPoint()).y() >= task.y()
 print(hidden, number and covered(view.arousal), area.contains(window.frameGeometry()), area.width())
 """
 
+SIDE_BY_SIDE = """
+import os
+from PyQt5.QtTest import QTest
+from neurofb.display import start_application
+from neurofb.gui.monitor import Monitor
+from neurofb.link import Link
+from neurofb.task.window import TaskWindow
+from neurofb.task.words import words_for
+from neurofb.types import Setup
+from tests.support.console import frame, opened
+
+application = start_application()
+reading, writing = os.pipe()
+link = Link(os.fdopen(reading, "rb"), os.fdopen(writing, "wb"))
+for message in (True, opened(), frame()):
+    link.send(message)
+monitor, task = Monitor(link), TaskWindow(Setup(task=True), words_for(Setup(), None))
+monitor.show()
+task.open(False, beside=True)
+QTest.qWait(1000)
+left, right = task.frameGeometry(), monitor.frameGeometry()
+area = application.primaryScreen().availableGeometry()
+print(left.intersects(right), area.contains(left | right), flush=True)
+os._exit(0)
+"""
+
 
 @pytest.mark.parametrize(
     ("size", "percent", "width"),
@@ -67,11 +93,20 @@ print(hidden, number and covered(view.arousal), area.contains(window.frameGeomet
     ],
 )
 def test_mute_stop_and_a_fault_are_seen_and_the_arousal_is_not(size, percent, width):
+    assert on_screen(SCRIPT, size, percent) == f"[] True True {width}"
+
+
+@pytest.mark.parametrize(("size", "percent"), [("1366x768", 100), ("1920x1080", 150)])
+def test_a_simulated_pilots_flight_and_the_live_view_stand_side_by_side(size, percent):
+    assert on_screen(SIDE_BY_SIDE, size, percent) == "False True"
+
+
+def on_screen(script, size, percent):
     if shutil.which("xvfb-run") is None:
         missing("xvfb-run is not installed")
     scaled = {"QT_QPA_PLATFORM": "xcb", "QT_FONT_DPI": str(96 * percent // 100)}
     command = ["xvfb-run", "-a", "-s", f"-screen 0 {size}x24 -nolisten tcp"]
     seen = subprocess.check_output(
-        [*command, sys.executable, "-c", SCRIPT], env=os.environ | scaled, text=True
+        [*command, sys.executable, "-c", script], env=os.environ | scaled, text=True
     )
-    assert seen.splitlines()[-1] == f"[] True True {width}"
+    return seen.splitlines()[-1]
