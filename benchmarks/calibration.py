@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from calibration.conductor import Analyst, Conductor, Interim, Observation, look_times
 from scipy.signal import lfilter
 
 from calibration.assessment import assess, look
-from calibration.conductor import Analyst, Conductor, Interim, Observation, look_times
 from calibration.estimator import StateEstimator
 from calibration.features import DEFAULT_FEATURES
 from calibration.fit import CalibrationData, fit_profile, renew_profile

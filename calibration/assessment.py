@@ -1,127 +1,188 @@
-"""Whether a calibration's series shows a response that gains can be designed for, or why not."""
+"""From a calibration's series to the posterior, the evidence, and any reason to give no gains.
+
+These are two questions. Which gains a person should get is answered by the posterior. Whether they
+respond at all is answered by their data alone, and decides on gains only if there is no prior.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calibration.noise import TYPICAL_DELAY, TYPICAL_LAG, measure_noise, whitenings
-from calibration.plan import Ending
-from calibration.response import Prior, Response, fit_response, response_p_value
+from calibration.plan import Ending, Plan
+from calibration.prior import FLAT, VAGUE, Belief, Prior
+from calibration.profile import Profile
+from calibration.randomisation import excitations, instrumental_effect, response_p_value
+from calibration.response import Expectation, Response, fit_response
 from calibration.series import Series
-from calibration.verdict import Effect
+from calibration.verdict import LEAST_EFFECT, LEVEL, Effect, Refusal
 from controllers.data import column_rank
 from controllers.regulation.model import LagAndDelay, Noise, PersonModel
 
-LEVEL = 0.035
-"""The share of people who ignore the sound that pass the final test by chance."""
 EARLY_LEVEL = 0.002
-"""The same for each look that can end the calibration early. The levels add up, at worst."""
+"""The level of each look that can end the calibration early. With `LEVEL` they add up, at worst."""
 USEFUL_EFFECT = 12.0
 """A calibration ends early once the sound is known to calm by less than this many points."""
 
 _HOPELESS_P_VALUE = 0.25
-_LEAST_EFFECT = 5.0
+# In standard errors. The fit's are too small for people who swing widely, hence not the usual two.
+_EXCITES = 3.0
 _LEAST_SOUND_SECONDS, _LEAST_SHORT_SOUND_SECONDS = 60.0, 30.0
 _LEAST_SHARE_PER_LEVEL = 0.15
 _LOUD = 0.5
-# How far a person may have changed since an earlier day, as standard deviations: the level and the
-# task's effect in points, and the sound's effect as a share of itself.
-_LEVEL_CHANGE, _TASK_CHANGE, _RESPONSE_CHANGE = 15.0, 10.0, 0.3
+# How far the level and the task's effect may have changed since an earlier day, as SDs in points.
+_LEVEL_CHANGE, _TASK_CHANGE = 15.0, 10.0
 _FADED = 0.5
-_PRACTISE = (
-    "Check that the heartbeat is clearly audible, remind the person to calm down when it gets "
-    "louder, let them practise, and calibrate again."
-)
 
 
 @dataclass(frozen=True)
 class Assessment:
     response: Response
+    """The posterior."""
     effect: Effect | None = None
     effect_today: Effect | None = None
-    refusal: str | None = None
-    remedy: str = ""
-    """What to do about the refusal."""
+    refusal: Refusal | None = None
 
 
-def look(series: Series) -> Ending | None:
+def look(series: Series, plan: Plan) -> Ending | None:
     """Say why the calibration can end here, or return None while the evidence is open."""
-    if missing_data(series):
+    if missing_data(series, plan):
         return None
     candidates = whitenings(series)
-    p_value = response_p_value(series, candidates)
+    p_value = response_p_value(series, excitations(series, plan), candidates)
     if p_value <= EARLY_LEVEL:
         return "response"
     if p_value > _HOPELESS_P_VALUE:
-        response = fit_response(series, measure_noise(series, candidates))
-        if response.interval[0] > -USEFUL_EFFECT:
+        noise = measure_noise(series, candidates)
+        if (
+            fit_response(series, noise, VAGUE, Expectation.at_first(noise)).interval[0]
+            > -USEFUL_EFFECT
+        ):
             return "no response"
     return None
 
 
-def assess(series: Series) -> Assessment:
-    """Fit and test the response in a full calibration."""
-    if lack := missing_data(series):
-        return _too_little(series, lack)
-    candidates = whitenings(series)
-    response = fit_response(series, measure_noise(series, candidates))
-    effect = _effect(response, response_p_value(series, candidates))
-    refusal = _unresponsive(effect)
-    # A second chance after such an ending would be a look that the test's level does not count.
-    if refusal is None and series.plan.ending == "no response":
-        refusal = "The calibration ended early because it showed no response to the sound."
-    return Assessment(response, effect, refusal=refusal, remedy=_PRACTISE)
+def assess(
+    series: Series, plan: Plan, prior: Prior | None = None, earlier: Profile | None = None
+) -> Assessment:
+    """Fit and test the response to the sound.
 
-
-def reassess(series: Series, person: PersonModel, earlier: Effect | None) -> Assessment:
-    """Update the `person` of an earlier day with a short calibration.
-
-    `earlier` is the effect that gains were given for. Without one there are none now either, since
-    a minute of sound cannot establish a response.
+    Parameters
+    ----------
+    series, plan
+        What was recorded, and the plan that it followed.
+    prior
+        With one, gains need no evidence of a response.
+    earlier
+        The person's profile from another day, whose posterior and evidence are built on.
     """
-    if lack := missing_data(series):
-        return _too_little(series, lack)
-    candidates = whitenings(series)
-    # Slow noise cannot be told from a change of level in so short a time.
-    noise = replace(person.noise, white=measure_noise(series, candidates).white)
+    if lack := missing_data(series, plan):
+        return Assessment(null_model(series), refusal=Refusal("too little data", lack))
+    candidates, sounds = whitenings(series), excitations(series, plan)
+    noise = measure_noise(series, candidates)
+    expected = Expectation.at_first(noise)
+    if earlier is not None:
+        # Slow noise cannot be told from a change of level in so short a time.
+        noise = replace(earlier.person.noise, white=noise.white)
+        expected = _as_before(earlier.person)
+        if _decoder_has_faded(series, noise, expected):
+            return Assessment(null_model(series), refusal=Refusal("decoder faded"))
+
+    alone = fit_response(series, noise, FLAT, expected)
+    size, error = instrumental_effect(series, sounds, candidates, alone.model.sound)
+    sound = alone.model.sound
+    found = Effect.measured(
+        alone.belief,
+        interval=alone.interval,
+        p_value=response_p_value(series, sounds, candidates),
+        reaction_seconds=sound.delay + sound.lag,
+        instrumental=Belief(effect=alone.scale * size, deviation=max(alone.scale * error, 1e-3)),
+        excites=_excites(alone.belief),
+    )
+    response = fit_response(series, noise, _belief_before(prior, earlier), expected)
+    effect: Effect | None = found
+    today = None
+    if earlier is not None:
+        effect, today = _accumulated(earlier.verdict.effect, found), found
+    if _excites(alone.belief) or (effect is not None and effect.interval[0] > 0):
+        refusal = Refusal("excites")
+    elif prior is not None or (earlier is not None and earlier.prior is not None):
+        refusal = None
+    else:
+        refusal = _unproven(plan, response, found, earlier)
+    return Assessment(response, effect, today, refusal)
+
+
+def _excites(data_alone: Belief) -> bool:
+    return data_alone.effect > _EXCITES * data_alone.deviation
+
+
+def _belief_before(prior: Prior | None, earlier: Profile | None) -> Belief:
+    """Start from the prior, or on a later day from the person's own posterior, widened."""
+    if earlier is None or (effect := earlier.verdict.effect) is None:
+        return prior or VAGUE
+    if prior is not None and prior.name != earlier.prior:
+        return prior.times(effect.belief).on_a_later_day()
+    # Format 2 stored no posterior, but the effect in its verdict was one.
+    return (earlier.posterior or effect.belief).on_a_later_day()
+
+
+def _accumulated(earlier: Effect | None, today: Effect) -> Effect | None:
+    """Add the day's data to the estimate. A minute of sound is no test, so the old p stays."""
+    if earlier is None:
+        return None
+    both = earlier.belief.on_a_later_day().times(today.belief)
+    return Effect.measured(
+        both,
+        interval=(both.effect - 1.96 * both.deviation, both.effect + 1.96 * both.deviation),
+        p_value=earlier.p_value,
+        reaction_seconds=today.reaction_seconds,
+        instrumental=earlier.for_pooling(),
+        excites=_excites(both),
+    )
+
+
+def _unproven(
+    plan: Plan, response: Response, found: Effect, earlier: Profile | None
+) -> Refusal | None:
+    """Say why the data alone earn no gains, if they do not."""
+    if earlier is None:
+        # A second chance after such an ending would be a look that the level does not count.
+        if found.p_value > LEVEL or plan.ending == "no response":
+            return Refusal("no response")
+    elif earlier.gains is None or earlier.verdict.effect is None:
+        return Refusal("no earlier gains")
+    elif found.interval[0] > _FADED * earlier.verdict.effect.size:
+        return Refusal("response faded")
+    return Refusal("small response") if response.belief.effect > -LEAST_EFFECT else None
+
+
+def _as_before(person: PersonModel) -> Expectation:
     sound = person.sound
-    prior = Prior(
+    return Expectation(
         middle=(50.0, _LEVEL_CHANGE),
         task=(person.task.effect, _TASK_CHANGE),
         overfit=(0.0, 2.0),
+        bend=(sound.effect * person.curvature, 8.0),
         silence=(0.0, 1.0),
         times=(person.task.lag, sound.lag, max(sound.delay, 0.25)),
     )
-    in_full = "Calibrate in full, without --from."
-    unbiased = fit_response(series, noise, replace(prior, task=(person.task.effect, 50.0)))
-    tasks = [other.task.effect for other in unbiased.replicates]
-    if unbiased.model.task.effect <= 0 or np.quantile(tasks, 0.975) < _FADED * person.task.effect:
-        refusal = "The earlier decoder no longer tells easy from hard."
-        return Assessment(deaf_response(series), refusal=refusal, remedy=in_full)
-    response = fit_response(series, noise, prior)
-    today = _effect(response, response_p_value(series, candidates))
-    if earlier is None:
-        refusal = "The earlier profile has no gains, and a short calibration cannot earn them."
-        return Assessment(response, today, refusal=refusal, remedy=in_full)
-    uncertainty = (earlier.interval[1] - earlier.interval[0]) / 4
-    prior = replace(
-        prior,
-        sound=(sound.effect, float(np.hypot(uncertainty, _RESPONSE_CHANGE * sound.effect))),
-        bend=(sound.effect * person.curvature, 8.0),
-    )
-    response = fit_response(series, noise, prior)
-    effect = _effect(response, earlier.p_value)
-    faded = "The person responds to the sound less than half as much as they did before."
-    why = faded if today.interval[0] > _FADED * earlier.size else _unresponsive(effect)
-    return Assessment(response, effect, today, why, in_full)
 
 
-def deaf_response(series: Series) -> Response:
-    """Model a person by the decoder's scale and the measured noise, which is all a sham needs."""
+def _decoder_has_faded(series: Series, noise: Noise, expected: Expectation) -> bool:
+    """Whether easy and hard clearly lie less than half as far apart as before, or not at all."""
+    before = expected.task[0]
+    free = fit_response(series, noise, VAGUE, replace(expected, task=(before, 50.0)))
+    most = np.quantile([other.task.effect for other in free.replicates], 0.975)
+    return bool(most < (_FADED if free.model.task.effect > 0 else 1.0) * before)
+
+
+def null_model(series: Series, task_effect: float = 50.0) -> Response:
+    """Model a person by the decoder's scale and the measured noise, with no effect of the sound."""
     enough = len(series.seconds) > 5
     model = PersonModel(
         middle=50.0,
-        task=LagAndDelay(50.0, TYPICAL_LAG),
+        task=LagAndDelay(task_effect, TYPICAL_LAG),
         sound=LagAndDelay(0.0, TYPICAL_LAG, TYPICAL_DELAY),
         curvature=0.0,
         noise=measure_noise(series, whitenings(series)) if enough else Noise(25.0, (0.0, 0.0, 0.0)),
@@ -129,10 +190,10 @@ def deaf_response(series: Series) -> Response:
     return Response(model, ())
 
 
-def missing_data(series: Series) -> str | None:
+def missing_data(series: Series, plan: Plan) -> str | None:
     """Check that the data are rich enough to fix the model, and if not say what they lack."""
     sounding, loud = series.with_sound, series.volume >= _LOUD
-    least = _LEAST_SHORT_SOUND_SECONDS if series.plan.short else _LEAST_SOUND_SECONDS
+    least = _LEAST_SHORT_SOUND_SECONDS if plan.short else _LEAST_SOUND_SECONDS
     needs = (
         ("the blocks with sound", sounding, least),
         ("their loud parts", sounding & loud, _LEAST_SHARE_PER_LEVEL * least),
@@ -147,35 +208,4 @@ def missing_data(series: Series) -> str | None:
     )
     if column_rank(np.column_stack([series.arousal, *inputs])) < len(inputs) + 1:
         return "arousal, difficulty and volume did not vary independently of each other"
-    return None
-
-
-def _too_little(series: Series, lack: str) -> Assessment:
-    return Assessment(
-        deaf_response(series),
-        refusal=f"The data are not rich enough: {lack}.",
-        remedy="Calibrate again to the end, with the sound on and the electrodes checked.",
-    )
-
-
-def _effect(response: Response, p_value: float) -> Effect:
-    sound = response.model.sound
-    return Effect(
-        size=response.effect,
-        interval=response.interval,
-        p_value=p_value,
-        reaction_seconds=sound.delay + sound.lag,
-    )
-
-
-def _unresponsive(effect: Effect) -> str | None:
-    if effect.interval[0] > 0:
-        return "The sound raised this person's arousal instead of calming them."
-    if effect.p_value > LEVEL:
-        return (
-            f"No response to the sound was found (p = {effect.p_value:.3f}; gains need {LEVEL} or "
-            "less)."
-        )
-    if effect.size > -_LEAST_EFFECT:
-        return f"The sound calms by less than {_LEAST_EFFECT:.0f} points, too little to regulate."
     return None

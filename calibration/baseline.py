@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.assessment import deaf_response
+from calibration.assessment import null_model
 from calibration.decoder import EASY_AROUSAL, HARD_AROUSAL, MIDWAY_AROUSAL, Decoder
 from calibration.features.protocol import BandProtocol, ProtocolFeatures
-from calibration.fit import decode_steps
-from calibration.plan import Block, Plan
+from calibration.fit import make_profile
 from calibration.profile import Profile
+from calibration.recording import decode_recordings
 from calibration.screening import LabelledBlock, screen
-from calibration.series import make_series
 from calibration.state import (
     BAND_NAMES,
     N_FEATURES,
@@ -44,21 +43,19 @@ def fit_baseline_profile(
     `samples` holds volts, shape (n_channels, n_samples), and `rows` are the protocol's channels.
     """
     decoder = _unscaled_decoder(samples, sfreq, ch_names, sorted(rows), protocol)
-    decoded = decode_steps(decoder, samples, sfreq, ch_names)
-    valid = decoded.valid & (np.cumsum(decoded.valid) > _SETTLING_STEPS)
-    if (seconds := valid.sum() / STEPS_PER_SECOND) < _LEAST_VALID_SECONDS:
+    steps = decode_recordings(decoder, [LabelledBlock(samples, False)], sfreq, ch_names)
+    steps = replace(steps, valid=steps.valid & (np.cumsum(steps.valid) >= _SETTLING_STEPS))
+    if (seconds := steps.valid.sum() / STEPS_PER_SECOND) < _LEAST_VALID_SECONDS:
         raise _too_little(f"this one gives {seconds:.0f} s")
-    mean, deviation = decoded.arousal[valid].mean(), decoded.arousal[valid].std()
-    factor = float(POINTS_PER_DEVIATION / max(deviation, 1e-3))
-    decoder = decoder.rescaled(float(factor * (MIDWAY_AROUSAL - mean)), factor)
+    score = steps.arousal(decoder)[steps.valid]
+    factor = float(POINTS_PER_DEVIATION / max(score.std(), 1e-3))
+    decoder = decoder.rescaled(float(factor * (MIDWAY_AROUSAL - score.mean())), factor)
 
-    # The sham needs to know how the score moves by itself.
-    score = decoded.state @ decoder.phi + decoder.offset
-    plan = Plan(blocks=(Block("easy", 0.0, len(valid) / STEPS_PER_SECOND),))
-    person = deaf_response(make_series(score, valid, np.zeros(len(valid)), plan)).model
     features = decoder.feature_set
     assert isinstance(features, ProtocolFeatures)
     verdict = Verdict(
+        go_on="Yes.",
+        feedback=f"A sound or a picture that follows {features.summary}.",
         auc=decoder.auc,
         decoder=f"The score follows {features.summary}. It is 50 at the mean of {seconds:.0f} s of "
         f"baseline, and {POINTS_PER_DEVIATION:g} more for each standard deviation.",
@@ -66,13 +63,8 @@ def fit_baseline_profile(
         next_step="Run with this profile: a higher score is louder or brighter. It also serves "
         "the sham and silence conditions.",
     )
-    return Profile(
-        verdict=verdict,
-        loudness_db=loudness_db,
-        person=replace(person, task=replace(person.task, effect=0.0)),
-        gains=None,
-        decoder=decoder,
-    )
+    person = null_model(steps.series(decoder), task_effect=0.0).model
+    return make_profile(decoder, steps, person, verdict, loudness_db)
 
 
 def _unscaled_decoder(

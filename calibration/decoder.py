@@ -32,6 +32,8 @@ class HeldOut(Model):
     """Of the hard blocks reading no higher than the easy ones."""
     level_error: float = Field(ge=0)
     """Points by which the mean of a new block may miss its level, in four cases out of five."""
+    later_auc: float | None = Field(default=None, ge=0, le=1)
+    """The final decoder's AUC in a calibration's blocks with sound, which it never learnt from."""
 
     def rescaled(self, factor: float) -> Self:
         return self.model_copy(update={"level_error": factor * self.level_error})
@@ -72,6 +74,8 @@ class Decoder(Model):
     """Of single one-second windows, easy against hard, on held-out data; 0.5 if not learnt."""
     held_out: HeldOut | None = None
     """None if there were too few blocks to hold one out."""
+    passed_in_format_1: bool = False
+    """Format 1 held blocks out too, and kept only that it had."""
     patterns: Patterns | None = None
     warnings: tuple[str, ...] = ()
 
@@ -80,7 +84,7 @@ class Decoder(Model):
     def _from_stored(cls, stored: Any) -> Any:
         if not isinstance(stored, dict) or "feature_set" in stored:
             return stored
-        fields = {"revision": 1, **stored}
+        fields = dict(stored)
         if fields.get("power") is None:
             fields.pop("power", None)
         return {"feature_set": fields.pop(str(fields.get("features")), {}), **fields}
@@ -121,7 +125,7 @@ class Decoder(Model):
         ):
             if levels is not None and (levels.shape != shape or levels.min() <= 0):
                 raise ValueError(f"levels must be positive, for each of {n_used} channels in use")
-        sources = self.feature_set.sources()
+        sources = self.feature_set.spatial_filters()
         if sources is not None and sources.filters.shape[1] != n_used:
             raise ValueError(f"the filters must weigh each of the {n_used} channels in use")
         if self.patterns is not None and (

@@ -1,6 +1,6 @@
-"""The two certified designs of the control law for one person, and what their sham plays from."""
+"""The two certified designs of the control law for one person."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -13,25 +13,10 @@ from controllers.errors import DesignError
 from controllers.regulation.control import ControlDesign, broken, scalar_gains
 from controllers.regulation.model import STEP, PersonModel
 from controllers.regulation.paper import PaperDesign
-from controllers.regulation.twin import residuals_of
 
 StoredResiduals = Annotated[
     tuple[Annotated[int, Field(ge=-10_000, le=10_000)] | None, ...], Field(min_length=1)
 ]
-
-
-@dataclass(frozen=True)
-class Steps:
-    """A calibration as the final decoder reads it, with a row for each step of the loop."""
-
-    state: np.ndarray
-    """Shape (n_steps, 15). The others have shape (n_steps,)."""
-    valid: np.ndarray
-    volume: np.ndarray
-    """As delivered."""
-    difficulty: np.ndarray
-    excitation: np.ndarray
-    """The random part of the volume."""
 
 
 class Designs(Model):
@@ -39,8 +24,8 @@ class Designs(Model):
     paper: PaperDesign | None
     paper_refusal: str | None = None
     """Why there is no `paper`."""
-    surrogate: StoredResiduals
-    """The calibration's EEG less what task and sound explain: the person's own ups and downs."""
+    surrogate: StoredResiduals | None = None
+    """Where format 2 kept `Profile.residuals`."""
 
     def check(self, person: PersonModel, decoder: Decoder) -> None:
         """Raise InputError unless both certificates hold for this person and decoder."""
@@ -54,11 +39,13 @@ class Designs(Model):
         """Sum up the certificate of `control` for the verdict."""
         control = self.control
         shares = [other.effect / person.sound.effect for other in control.people]
+        k2, headroom = scalar_gains(control.gains, decoder.phi)[1], control.gains.headroom
         return Proof(
             reach=control.reach,
             effects=(min(shares), max(shares)),
             bootstrap_share=control.bootstrap_share,
-            integral_gain=scalar_gains(control.gains, decoder.phi)[1] / STEP,
+            integral_gain=k2 / STEP,
+            beyond_band=k2 / headroom.rate if headroom else None,
         )
 
     def paper_finding(self) -> str:
@@ -68,30 +55,27 @@ class Designs(Model):
         return (
             f"The condition 'paper' has a {self.paper.reach} certificate on the network fitted to "
             f"the 15 states. Its gains stabilise {100 * self.paper.bootstrap_share:.0f} % of "
-            "bootstrap networks."
+            "the plausible effects."
         )
 
 
 def design_laws(
     person: PersonModel,
-    replicates: tuple[PersonModel, ...],
+    replicates: Sequence[PersonModel],
     decoder: Decoder,
-    steps: Steps,
-    *,
-    paper: bool = True,
+    network: tuple[np.ndarray, ...] | PaperDesign | None,
 ) -> Designs:
-    """Design `control` from the fitted response, and `paper` from the recorded states.
+    """Design `control` and `paper` from the posterior.
 
     Parameters
     ----------
     person, replicates
-        The fitted response to task and sound, and its bootstrap replicates.
+        The response to design for, and draws from the posterior.
     decoder
-        The decoder that read `steps`.
-    steps
-        The whole calibration.
-    paper
-        False leaves out the paper's design, which takes most of the time.
+        The decoder whose arousal they describe.
+    network
+        What `design_paper` knows the network from. None leaves that design out, which saves most
+        of the time.
 
     Raises
     ------
@@ -103,21 +87,14 @@ def design_laws(
     from controllers.regulation.paper_synthesis import design_paper
 
     control = design_control(person, replicates, decoder.phi)
-    recorded = (steps.valid, steps.volume, steps.difficulty)
-    surrogate = residuals_of(person, steps.state @ decoder.phi + decoder.offset, *recorded)
-    design, refusal = None, "It was not asked for."
-    if paper:
-        reference = decoder.reference(MIDWAY_AROUSAL)
-        direction = decoder.reference(MIDWAY_AROUSAL + 1) - reference
-        try:
-            design = design_paper(
-                steps.state, *recorded, phi=decoder.phi, reference=reference, direction=direction
-            )
-        except DesignError as error:
-            refusal = str(error)
-    return Designs(
-        control=control,
-        paper=design,
-        paper_refusal=refusal if design is None else None,
-        surrogate=surrogate,
-    )
+    if network is None:
+        return Designs(control=control, paper=None, paper_refusal="It was not asked for.")
+    reference = decoder.reference(MIDWAY_AROUSAL)
+    direction = decoder.reference(MIDWAY_AROUSAL + 1) - reference
+    try:
+        paper = design_paper(
+            network, person, replicates, phi=decoder.phi, reference=reference, direction=direction
+        )
+    except DesignError as error:
+        return Designs(control=control, paper=None, paper_refusal=str(error))
+    return Designs(control=control, paper=paper)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibration.decoder import Patterns
-from calibration.features.base import Sources
+from calibration.features.base import SpatialFilters
 from calibration.state import BAND_RANGES, FREQUENCIES, N_BANDS, averaging_weights, power_of
 from calibration.windows import Windows
 
@@ -23,7 +23,7 @@ _ARTIFACTS = (
 class Contributions:
     """Each source's part in the way from easy to hard, on the calibration's own windows."""
 
-    def __init__(self, sources: Sources, phi: np.ndarray, windows: Windows) -> None:
+    def __init__(self, sources: SpatialFilters, phi: np.ndarray, windows: Windows) -> None:
         self._sources = sources
         self._band = (sources.weights @ _IN_BAND.T).argmax(axis=1)
         self._spectra = np.empty((len(self._band), 2, len(FREQUENCIES)))

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from calibration.legacy import format_1_volume
 from calibration.schema import Model
 from controllers.errors import InputError
 
@@ -17,7 +18,6 @@ Ending = Literal["response", "no response", "poor decoder", "limit"]
 
 LIMIT_MINUTES = (6.0, 16.0)
 """The range within which the operator sets the longest that a calibration may take."""
-FORMAT_1_SECONDS = 476.0
 
 _SILENT_SECONDS = 31.0
 _SOUND_SECONDS = 40.0
@@ -25,6 +25,10 @@ _SOUND_SECONDS = 40.0
 # final decoder has seen some drift.
 _FIRST_PAIRS = 3
 _SOUND_SECONDS_BEFORE_LAST_PAIR = 240.0
+_BREAK_SECONDS = 20.0
+_SECONDS_WITHOUT_SOUND = (_FIRST_PAIRS + 1) * 2 * _SILENT_SECONDS + _BREAK_SECONDS
+FIXED_MINUTES = (_SECONDS_WITHOUT_SOUND + _SOUND_SECONDS_BEFORE_LAST_PAIR) / 60
+"""The length of a calibration with a prior, which need not wait for evidence."""
 _SHORT_SILENT_SECONDS, _SHORT_SOUND_SECONDS = 22.5, 60.0
 # The excitation is high in half the slots of each group, in a random order. Holds are then several
 # times a person's lag, and still so unlike from draw to draw that the test can tell them apart.
@@ -33,8 +37,6 @@ _SLOTS_IN_GROUP, _SLOTS_IN_SHORT_GROUP = 8, 2
 # The random part's share of the volume's range, before and after the last silent pair. A person
 # who heeds only sound that follows them shows it under the first; a weak response needs the second.
 _RANDOM_SHARES = (0.6, 0.75)
-_FORMAT_1_CYCLE = (0.0, 1.0, 0.4, 0.0, 1.0, 0.0, 0.4, 1.0)
-_FORMAT_1_HOLD_SECONDS = (7.0, 16.0)
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Block:
 
 
 class Plan(Model):
-    """The blocks up to the limit, and the excitation that was drawn for them."""
+    """The blocks up to the limit, and their excitation. Time between two blocks is a break."""
 
     format_version: Literal[1] = 1
     blocks: tuple[Block, ...] = Field(min_length=1)
@@ -80,9 +82,8 @@ class Plan(Model):
         return max(block.stop for block in self.blocks if block.silent)
 
     def difficulty(self, times: np.ndarray) -> np.ndarray:
-        """Return the difficulty at `times`. Between blocks the last one's goes on."""
-        levels = np.array([0.0, *(block.difficulty for block in self.blocks)])
-        return levels[np.searchsorted([block.start for block in self.blocks], times, "right")]
+        """Return the difficulty at `times`. In a break it is 0."""
+        return difficulty_at(times, self.blocks)
 
     def random_share(self, times: np.ndarray) -> np.ndarray:
         """Return the share of the volume's range that is random at `times`; 0 in silence."""
@@ -98,7 +99,8 @@ class Plan(Model):
         # A stream of its own, so that no draw repeats the plan of a small seed.
         (rng,) = np.random.default_rng(0).spawn(1)
         if any(block.kind == "excitation" for block in self.blocks):
-            return np.array([_format_1_volume(self.blocks, times, rng) for _ in range(count)])
+            spans = [(block.start, block.stop) for block in self.blocks if not block.silent]
+            return np.array([format_1_volume(spans, times, rng) for _ in range(count)])
         signs = [_telegraph(self._draw_switches(rng), times) for _ in range(count)]
         return self.random_share(times) * np.array(signs)
 
@@ -126,10 +128,11 @@ def make_plan(seed: int = 0, limit_minutes: float = LIMIT_MINUTES[1]) -> Plan:
             f"{limit_minutes:g}. A person who has a profile can do a shorter one with --from."
         )
     pair = _pair(_SILENT_SECONDS)
-    with_sound = 60 * limit_minutes - (_FIRST_PAIRS + 1) * 2 * _SILENT_SECONDS
+    with_sound = round(60 * limit_minutes - _SECONDS_WITHOUT_SOUND, 6)
     before = min(with_sound, _SOUND_SECONDS_BEFORE_LAST_PAIR)
-    layout = [*pair * _FIRST_PAIRS, *_sound(before), *pair, *_sound(with_sound - before)]
-    return Plan(blocks=_laid_out(layout)).redrawn(seed)
+    first = _laid_out(pair * _FIRST_PAIRS)
+    later = [*_sound(before), *pair, *_sound(with_sound - before)]
+    return Plan(blocks=first + _laid_out(later, first[-1].stop + _BREAK_SECONDS)).redrawn(seed)
 
 
 def make_short_plan(seed: int = 0) -> Plan:
@@ -146,6 +149,11 @@ def blocks_until(blocks: Iterable[Block], end: float) -> tuple[Block, ...]:
         for block in blocks
         if block.start < end
     )
+
+
+def difficulty_at(times: np.ndarray, blocks: Iterable[Block]) -> np.ndarray:
+    """Return the difficulty at `times`: 1 in the hard blocks, and else 0."""
+    return within(times, (block for block in blocks if block.difficulty)).astype(float)
 
 
 def within(times: np.ndarray, blocks: Iterable[Block], after: float = 0.0) -> np.ndarray:
@@ -166,31 +174,12 @@ def _sound(seconds: float) -> list[tuple[BlockKind, float]]:
     return [("hard+sound" if n % 2 else "easy+sound", seconds / count) for n in range(count)]
 
 
-def _laid_out(layout: Iterable[tuple[BlockKind, float]]) -> tuple[Block, ...]:
+def _laid_out(layout: Iterable[tuple[BlockKind, float]], start: float = 0.0) -> tuple[Block, ...]:
     blocks: list[Block] = []
     for kind, duration in layout:
-        blocks.append(Block(kind, blocks[-1].stop if blocks else 0.0, duration))
+        blocks.append(Block(kind, blocks[-1].stop if blocks else start, duration))
     return tuple(blocks)
 
 
 def _telegraph(switches: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.searchsorted(switches, times, "right") % 2 - 0.5
-
-
-def _format_1_volume(
-    blocks: Iterable[Block], times: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    changes, volumes = [], [0.0]
-    for block in blocks:
-        if block.silent:
-            continue
-        place = int(rng.integers(len(_FORMAT_1_CYCLE)))
-        time = block.start
-        while time < block.stop:
-            changes.append(time)
-            volumes.append(_FORMAT_1_CYCLE[place % len(_FORMAT_1_CYCLE)])
-            place += 1
-            time += rng.uniform(*_FORMAT_1_HOLD_SECONDS)
-        changes.append(block.stop)
-        volumes.append(0.0)
-    return np.array(volumes)[np.searchsorted(changes, times)]

@@ -1,12 +1,16 @@
 """Everything that calibration learnt about one person with one headset."""
 
 import datetime
+import re
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
 from calibration.decoder import Decoder
-from calibration.design import Designs
+from calibration.design import Designs, StoredResiduals
+from calibration.legacy import migrated_profile
+from calibration.prior import Belief
 from calibration.schema import Model
 from calibration.verdict import Verdict
 from controllers.regulation.format1 import Format1Gains
@@ -25,14 +29,23 @@ _Gains = Annotated[
 ]
 
 
+def person_key(code: str) -> tuple[str, ...]:
+    """Give what is left of a participant's code without case, separators and leading zeros."""
+    text = unicodedata.normalize("NFKC", code).strip().casefold().removeprefix("sub-")
+    parts = re.findall(r"\d+|[^\d\s_.-]+", text)
+    return tuple(part.lstrip("0") for part in parts) or (text,)
+
+
 class Profile(Model):
     """All that calibration learnt about one person: decoder, model, gains and verdict."""
 
-    format_version: Literal[2] = 2
+    format_version: Literal[3] = 3
     participant: str | None = None
     """The code that was given at the calibration."""
     date: datetime.date | None = None
     """Of the calibration. None in a profile of format 1, and for a decoder from recordings."""
+    recording: str | None = None
+    """A checksum of the first calibration's EEG, which refits and renewals share."""
     verdict: Verdict
     loudness_db: float
     """The level at volume 1 during calibration, in dBFS. The model holds for this level."""
@@ -40,20 +53,22 @@ class Profile(Model):
     """The size of the rings that the person flew in the calibration, if that is known."""
     prior: str | None = None
     """The name of the prior that the gains rest on. None if they rest on the data alone."""
+    posterior: Belief | None = None
+    """Of the sound's effect, which a later day builds on. None where it was not fitted."""
     best_target: float | None = None
     """The arousal of a stretch that was named as the person's best."""
     person: PersonModel
     """How decoded arousal follows task and sound. The control law and the sham both run it."""
     gains: _Gains | None
     decoder: Decoder
+    residuals: StoredResiduals | None = None
+    """The calibration's arousal less what `person` explains, which drives the sham."""
 
     @model_validator(mode="before")
     @classmethod
     def _migrate(cls, stored: Any) -> Any:
-        """Format 2 only adds fields to format 1, whose gains keep their own law."""
-        if isinstance(stored, dict) and stored.get("format_version") == 1:
-            return {**stored, "format_version": 2}
-        return stored
+        older = isinstance(stored, dict) and stored.get("format_version") in (1, 2)
+        return migrated_profile(stored) if older else stored
 
     @model_validator(mode="after")
     def _check_gains(self) -> Self:
@@ -92,7 +107,11 @@ class Profile(Model):
             A warning for each mismatch, with its remedy.
         """
         warnings = []
-        if participant and self.participant and participant != self.participant:
+        if (
+            participant
+            and self.participant
+            and person_key(participant) != person_key(self.participant)
+        ):
             warnings.append(
                 f"This profile is of participant {self.participant}, not {participant}. It does "
                 "not carry over from one person to another: use their own, or calibrate them."

@@ -1,8 +1,12 @@
-"""The person's model from all blocks at once: an output-error fit, with a block bootstrap.
+"""The posterior of the person's model, from all blocks at once: an output-error fit.
 
-Given the lags and the delay, arousal is linear in six coefficients. So every point of a grid of
-dynamics is fitted by generalised least squares, and the fits are averaged by their evidence. Mild
-priors decide what some noisy minutes leave open.
+Given the lags and the delay, decoded arousal y = X θ + noise is linear in six coefficients θ, each
+with a normal prior (mean m, SD s). With X and y whitened, each point of a grid of dynamics has
+
+    Λ = XᵀX + diag(s⁻²),   b = Xᵀy + m / s²,   θ = Λ⁻¹b,   log evidence = (bᵀθ − log det Λ) / 2,
+
+and the points are averaged by their evidence. The spread comes from a circular block bootstrap of
+the residuals, in which each replicate also draws m from the prior.
 
 The volume depends on earlier EEG, as it is partly feedback. That does not bias the fit, because the
 whitening is causal: each residual is what the past could not predict.
@@ -10,13 +14,15 @@ whitening is causal: each residual is what the past could not predict.
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from calibration.noise import TYPICAL_LAG, Whitening, cholesky_factor
-from calibration.series import BIN_SECONDS, TICK, Series
+from calibration.noise import TYPICAL_LAG, cholesky_factor
+from calibration.prior import Belief
+from calibration.series import BIN_SECONDS, Series
 from controllers.regulation.model import MAX_CURVATURE, LagAndDelay, Noise, PersonModel
 
 N_REPLICATES = 200
@@ -26,11 +32,10 @@ _DELAYS = (0.25, 0.75, 1.25, 1.75, 2.25, 3.0, 4.0, 6.0)
 _DYNAMICS = np.array(list(itertools.product(_LAGS, _LAGS, _DELAYS)))
 """Rows of (the task's lag, the sound's lag, the sound's delay)."""
 
-LEAST_TASK_EFFECT = 20.0
-"""A smaller effect of the task is too uncertain to serve as a scale."""
-_DRAWS = 999
-# (lag, delay) of a quick, a late and a slow reaction.
-_REACTIONS = ((3.0, 0.5), (3.5, 2.5), (8.0, 1.5))
+# A smaller effect of the task is too uncertain to serve as a scale.
+_LEAST_TASK_EFFECT = 20.0
+# In points. The curve of an effect much smaller than this cannot be told, and is taken as straight.
+_EFFECT_WITH_A_CURVE = 12.0
 
 
 @dataclass(frozen=True)
@@ -39,15 +44,24 @@ class Response:
     replicates: tuple[PersonModel, ...]
 
     @property
-    def effect(self) -> float:
-        """What full volume does, in points of which the task's effect is 50."""
-        return _relative_effect(self.model)
+    def scale(self) -> float:
+        """What turns decoded points into those of which the task's effect is 50."""
+        return _scale(self.model)
+
+    @property
+    def belief(self) -> Belief:
+        """What full volume does on that scale, whose own error is included."""
+        deviation = max(float(np.std(self._effects())), 1e-3)
+        return Belief(effect=self.scale * self.model.sound.effect, deviation=deviation)
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95 % interval of `effect`. It includes the error of the decoder's scale."""
-        low, high = np.quantile(list(map(_relative_effect, self.replicates)), (0.025, 0.975))
+        """The middle 95 % of the same."""
+        low, high = np.quantile(self._effects(), (0.025, 0.975))
         return float(low), float(high)
+
+    def _effects(self) -> list[float]:
+        return [_scale(other) * other.sound.effect for other in self.replicates]
 
     def rescaled(self, shift: float, factor: float) -> "Response":
         """Return the response for a decoder that reads 50 + factor (arousal - 50) + shift."""
@@ -66,14 +80,13 @@ class Response:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prior:
-    """What is expected beforehand: each a mean and a standard deviation, in points."""
+class Expectation:
+    """The priors of all but the sound's effect: each a mean and a standard deviation, in points."""
 
-    middle: tuple[float, float] = (50.0, 6.0)
-    task: tuple[float, float] = (52.0, 8.0)
+    middle: tuple[float, float]
+    task: tuple[float, float]
     overfit: tuple[float, float] = (10.0, 15.0)
     """What the decoder overstates on the data that it learnt from."""
-    sound: tuple[float, float] = (-30.0, 35.0)
     bend: tuple[float, float] = (-3.0, 18.0)
     """The sound's effect times its curvature."""
     silence: tuple[float, float] = (0.0, 4.0)
@@ -81,11 +94,16 @@ class Prior:
     times: tuple[float, float, float] | None = None
     """The task's lag, the sound's lag and its delay in seconds, if they were measured before."""
 
-    def coefficients(self) -> np.ndarray:
+    @classmethod
+    def at_first(cls, noise: Noise) -> "Expectation":
+        """Trust the decoder's level and scale, and the less so the noisier it is."""
+        doubt = max(noise.white / 32, 1.0)
+        return cls(middle=(50.0, 6.0 * doubt), task=(52.0, 8.0 * doubt))
+
+    def coefficients(self, sound: Belief) -> np.ndarray:
         """Return the six means and the six deviations, shape (2, 6)."""
-        return np.array(
-            [self.middle, self.task, self.overfit, self.sound, self.bend, self.silence]
-        ).T
+        effect = (sound.effect, sound.deviation)
+        return np.array([self.middle, self.task, self.overfit, effect, self.bend, self.silence]).T
 
     def log_dynamics(self) -> np.ndarray:
         """Weigh each point of the grid, shape (n_dynamics,)."""
@@ -98,22 +116,22 @@ class Prior:
         return -np.sum(np.square(apart), axis=0) / 2
 
 
-def fit_response(series: Series, noise: Noise, prior: Prior | None = None) -> Response:
-    """Fit the person's model to the series, whose noise has been measured."""
-    prior = prior or Prior()
+def fit_response(series: Series, noise: Noise, sound: Belief, expected: Expectation) -> Response:
+    """Fit the person's model to a series of known `noise`, from a belief about the `sound`."""
     factor = cholesky_factor(series, noise.white**2, np.square(noise.wander))
     whiten = solve_triangular(factor, np.eye(len(factor)), lower=True)
     X, y = _regressors(series, whiten), whiten @ series.arousal
     rng = np.random.default_rng(0)
 
-    mean, deviation = prior.coefficients()
-    (weights,), (coefficients,) = _posterior(X, y[None], mean[None], prior)
+    mean, deviation = expected.coefficients(sound)
+    posterior = partial(_posterior, X, deviation, expected.log_dynamics())
+    (weights,), (coefficients,) = posterior(y[None], mean[None])
     fitted = np.einsum("d,dk,dkb->b", weights, coefficients, X, optimize=True)
     estimate = np.concatenate([weights @ coefficients, weights @ np.log(_DYNAMICS)])
 
     # Each replicate draws its priors' means too, or what the priors decide would seem certain.
     means = rng.normal(mean, deviation, (N_REPLICATES, len(mean)))
-    chances, fits = _posterior(X, fitted + _resample(y - fitted, rng), means, prior)
+    chances, fits = posterior(fitted + _resample(y - fitted, rng), means)
     drawn = [rng.choice(len(_DYNAMICS), p=row) for row in chances]
     replicates = np.hstack([fits[np.arange(N_REPLICATES), drawn], np.log(_DYNAMICS[drawn])])
     # The priors have now acted twice, which would pull the replicates to one side of the estimate.
@@ -137,16 +155,14 @@ def _regressors(series: Series, whiten: np.ndarray) -> np.ndarray:
 
 
 def _posterior(
-    X: np.ndarray, y: np.ndarray, means: np.ndarray, prior: Prior
+    X: np.ndarray, s: np.ndarray, log_prior: np.ndarray, y: np.ndarray, m: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Fit each row of y with its prior means. Return weights (n_rows, n_dynamics) and (..., 6)."""
-    _, deviation = prior.coefficients()
-    precision = X @ X.mT + np.diag(deviation**-2)
-    pull = (X.reshape(-1, X.shape[-1]) @ y.T).reshape(*X.shape[:2], -1)
-    pull += (means / deviation**2).T
-    coefficients = np.linalg.inv(precision) @ pull
-    fit = (coefficients * pull).sum(axis=1).T - np.linalg.slogdet(precision)[1]
-    return softmax(fit / 2 + prior.log_dynamics(), axis=1), coefficients.transpose(2, 0, 1)
+    """Fit each row of y with its row of m. Return weights (n_rows, n_dynamics) and θ (..., 6)."""
+    precision = X @ X.mT + np.diag(s**-2)
+    b = (X.reshape(-1, X.shape[-1]) @ y.T).reshape(*X.shape[:2], -1) + (m / s**2).T
+    theta = np.linalg.inv(precision) @ b
+    evidence = ((theta * b).sum(axis=1).T - np.linalg.slogdet(precision)[1]) / 2
+    return softmax(evidence + log_prior, axis=1), theta.transpose(2, 0, 1)
 
 
 def _resample(residuals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -161,7 +177,7 @@ def _model(parameters: np.ndarray, noise: Noise) -> PersonModel:
     """Name the six coefficients and the logarithms of the three times."""
     middle, task_effect, _, sound_effect, bend = parameters[:5].tolist()
     task_lag, sound_lag, delay = np.exp(parameters[6:]).tolist()
-    curvature = bend / sound_effect if sound_effect else 0.0
+    curvature = bend * sound_effect / (sound_effect**2 + _EFFECT_WITH_A_CURVE**2)
     return PersonModel(
         middle=middle,
         task=LagAndDelay(task_effect, task_lag),
@@ -171,32 +187,5 @@ def _model(parameters: np.ndarray, noise: Noise) -> PersonModel:
     )
 
 
-def _relative_effect(model: PersonModel) -> float:
-    return model.sound.effect * 50 / max(model.task.effect, LEAST_TASK_EFFECT)
-
-
-def response_p_value(series: Series, candidates: list[Whitening]) -> float:
-    """Rank the excitation that was played among others that could have been, by how each fits.
-
-    EEG that ignores the sound cannot favour the one that was drawn, so the test keeps its level
-    whatever the EEG's drift or distribution, and whatever feedback the excitation rode on. Each
-    is scored with the noise spectrum that suits it best, which keeps a true response from lifting
-    the scores of the others.
-    """
-    seconds = slice(round(0.5 / TICK), None, round(1 / TICK))
-    others = series.plan.other_excitations(series.ticks[seconds], _DRAWS)
-    sounds, arousal = np.vstack([series.excitation[seconds], others]), series.arousal
-    matrices = np.array([candidate.matrix for candidate in candidates], dtype=np.float32)
-    precisions = matrices.mT @ matrices
-    residuals = np.array([candidate.matrix @ arousal for candidate in candidates])
-    pulls = np.array([y @ each.matrix for y, each in zip(residuals, candidates, strict=True)])
-    evidence = []
-    for reaction in _REACTIONS:
-        heard = series.rough_response(sounds, *reaction)
-        # One mean length for all sounds, as they hardly differ in it and each would cost a product.
-        lengths = np.tensordot(precisions, heard.T @ heard / len(heard), 2)
-        calming = np.minimum(pulls @ heard.T, 0.0) ** 2 / (np.abs(lengths[:, None]) + 1e-9)
-        for candidate, y, explained in zip(candidates, residuals, calming, strict=True):
-            evidence.append(candidate.evidence(y @ y - explained))
-    scores = logsumexp(evidence, axis=0)
-    return float(np.mean(scores >= scores[0]))
+def _scale(model: PersonModel) -> float:
+    return 50 / max(model.task.effect, _LEAST_TASK_EFFECT)

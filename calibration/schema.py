@@ -12,6 +12,11 @@ class Model(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @property
+    def least_bytes(self) -> int:
+        """The size to which its file is padded."""
+        return 0
+
     def __eq__(self, other: object) -> bool:
         # By what would be stored, since `==` on the arrays inside has no single answer.
         return type(other) is type(self) and self.model_dump() == cast(Model, other).model_dump()

@@ -1,11 +1,12 @@
 """A calibration as a short time series: decoded arousal in two-second bins, and its inputs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
 
-from calibration.plan import Block, Plan, blocks_until, within
+from calibration.plan import Block, blocks_until, difficulty_at, within
 from controllers.regulation.model import STATE_LAG, STEP, WINDOW_DELAY
 
 SETTLING_SECONDS = 4.0
@@ -21,23 +22,14 @@ _LEAST_SECONDS_IN_BIN = 0.5
 class Series:
     """Inputs are given for each tick, and measurements for each bin that has enough valid EEG."""
 
-    plan: Plan
+    blocks: tuple[Block, ...]
+    """Those that were recorded."""
     volume: np.ndarray
     """As delivered, shape (n_ticks,)."""
     coverage: np.ndarray
     """The valid seconds in each tick, shape (n_ticks,)."""
     decoded: np.ndarray
     """Each tick's mean arousal before the state's lag, shape (n_ticks,); 0 if none was valid."""
-
-    @property
-    def blocks(self) -> tuple[Block, ...]:
-        """Those that were recorded."""
-        return blocks_until(self.plan.blocks, len(self.volume) * TICK)
-
-    @property
-    def excitation(self) -> np.ndarray:
-        """The random part of the volume, for each tick. In format 1 all of it was random."""
-        return self.plan.excitation(self.ticks) if self.plan.switches else self.volume
 
     @property
     def ticks(self) -> np.ndarray:
@@ -57,7 +49,7 @@ class Series:
     @property
     def difficulty(self) -> np.ndarray:
         """For each tick."""
-        return self.plan.difficulty(self.ticks)
+        return difficulty_at(self.ticks, self.blocks)
 
     @property
     def label(self) -> np.ndarray:
@@ -101,13 +93,15 @@ def _lagged(values: np.ndarray, lag: float, delay: float, interval: float) -> np
     return late
 
 
-def make_series(arousal: np.ndarray, valid: np.ndarray, volume: np.ndarray, plan: Plan) -> Series:
+def make_series(
+    arousal: np.ndarray, valid: np.ndarray, volume: np.ndarray, blocks: Sequence[Block]
+) -> Series:
     """Condense what the loop gives at each step; all three arrays have shape (n_steps,)."""
     # Undoing the state's lag leaves noise that is nearly white from one bin to the next.
     keep = np.exp(-STEP / STATE_LAG)
     decoded = (arousal - keep * np.roll(arousal, 1)) / (1 - keep)
     times = (np.arange(len(arousal)) + 0.5) * STEP
-    usable = valid & (np.cumsum(valid) > 1) & within(times, plan.blocks)
+    usable = valid & (np.cumsum(valid) > 1) & within(times, blocks)
 
     def per_tick(values: np.ndarray) -> np.ndarray:
         padded = np.pad(values, (0, -len(values) % (_STEPS_PER_TICK * _TICKS_PER_BIN)))
@@ -115,7 +109,7 @@ def make_series(arousal: np.ndarray, valid: np.ndarray, volume: np.ndarray, plan
 
     count = per_tick(usable)
     return Series(
-        plan=plan,
+        blocks=blocks_until(blocks, len(count) * TICK),
         volume=per_tick(volume) / _STEPS_PER_TICK,
         coverage=count * STEP,
         decoded=per_tick(np.where(usable, decoded, 0.0)) / np.maximum(count, 1),

@@ -1,10 +1,13 @@
 """The spectrum of the last second of EEG, and each channel's level in broad ranges of it."""
 
+from functools import lru_cache, partial
+
 import numpy as np
 
 from calibration.state import BAND_RANGES, FREQUENCIES, LEVEL_RANGES, averaging_weights
 
 _BINS = slice(FREQUENCIES[0], FREQUENCIES[-1] + 1)
+_ROWS = 256
 # No amplifier sends this in any unit, and squares of anything smaller stay far from overflow.
 _ABSURD = 1e15
 # A channel that holds one value for this long is railed, padded or unplugged.
@@ -23,8 +26,32 @@ LOUDEST_EEG = np.array([2e-8, 5e-9, 4e-9])
 QUIETEST_EEG = 1e-17
 
 
+@lru_cache(maxsize=4)
+def welch_matrix(sfreq: float) -> np.ndarray:
+    """Have MNE make the matrix (n_samples, 2 n_frequencies) from a second of EEG to its spectrum.
+
+    Welch's transform of one Hann-tapered segment is linear, so its matrix is the transform of the
+    identity. Multiplying by it costs a tenth of a call to MNE. The columns are the real and the
+    imaginary part of each frequency in turn, and a straight line is taken out first.
+    """
+    from mne.time_frequency import psd_array_welch  # Takes seconds, which `--help` is spared.
+
+    n = round(sfreq)
+    # In pieces, since the whole identity of a fast amplifier would take gigabytes.
+    pieces = (np.eye(min(_ROWS, n - first), n, first) for first in range(0, n, _ROWS))
+    welch = partial(psd_array_welch, sfreq=sfreq, n_fft=n, window="hann", verbose="error")
+    transform = partial(welch, average=None, output="complex", remove_dc=False)
+    matrix = np.vstack([transform(rows)[0][:, _BINS, 0].copy() for rows in pieces])
+    # The complex output is two-sided, and a one-sided density is twice its square.
+    matrix = np.sqrt(2) * matrix.view(float)
+    # The line is fitted under the taper, so that an artifact at the edge does not tilt it.
+    line = np.stack([np.ones(n), np.arange(n) / n - 0.5])
+    weighted = line * np.hanning(n + 1)[:-1]
+    return matrix - (weighted.T / np.vecdot(weighted, line)) @ (line @ matrix)
+
+
 class SlidingWindow:
-    """Gives what MNE's Welch estimate gives for one detrended, Hann-tapered segment."""
+    """The last second of each channel, and its spectrum by MNE's Welch transform."""
 
     def __init__(self, sfreq: float, n_channels: int) -> None:
         self._length = n = round(sfreq)
@@ -33,13 +60,7 @@ class SlidingWindow:
         self._end = n
         self._count = 0
         self._whole_from = np.full(n_channels, n)
-        hann = 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(n) / n)
-        self._taper = hann * np.sqrt(2 / (sfreq * (hann @ hann)))
-        self._tapered = np.empty((n_channels, n))
-        # The line is fitted under the taper, so that an artifact at the edge does not tilt it.
-        line = np.stack([np.ones(n), np.arange(n) / n - 0.5])
-        self._line_fit = (line / (line**2 @ self._taper)[:, None]).T.copy()
-        self._line_spectrum = np.fft.rfft(line * self._taper)[:, _BINS].copy().view(float)
+        self._transform = welch_matrix(sfreq)
 
     def push(self, samples: np.ndarray) -> None:
         """Take in samples, shape (n_channels, n_samples), a second's worth at most."""
@@ -65,9 +86,7 @@ class SlidingWindow:
     def spectrum(self) -> np.ndarray:
         """Return the spectrum, shape (n_channels, n_frequencies), whose square is in V²/Hz."""
         window = self._buffer[:, self._end - self._length : self._end]
-        tapered = np.multiply(window, self._taper, out=self._tapered)
-        trend = (tapered @ self._line_fit @ self._line_spectrum).view(complex)
-        return np.fft.rfft(tapered)[:, _BINS] - trend
+        return (window @ self._transform).view(complex)
 
 
 def levels_of(spectra: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from calibration.cross_validation import fit_decoding
 from calibration.decoder import MIDWAY_AROUSAL, Decoder
-from calibration.decoding import fit_decoding
 from calibration.estimator import check_rate
 from calibration.features import DEFAULT_FEATURES, LEARNT_FEATURE_SETS
 from calibration.grading import CHANCE_AUC, is_usable
@@ -29,7 +29,6 @@ __all__ = [
 _UNPROVEN_SPREAD = 13.0
 _MANY_ARTIFACTS = 0.5
 _UNEVEN_ARTIFACTS = 0.15
-_TODAY = "In the short calibration"
 
 
 def check_features(features: str) -> None:
@@ -69,7 +68,7 @@ def learn_decoder(
     with threadpool_limits(1):
         screened = screen(blocks, sfreq, by_band=kind.by_band)
         decoding, spread = fit_decoding(screened.windows, kind.learner(screened.windows))
-        sources = decoding.feature_set.sources()
+        sources = decoding.feature_set.spatial_filters()
         parts = Contributions(sources, decoding.phi, screened.windows) if sources else None
     decoder = Decoder(
         ch_names=tuple(ch_names),
@@ -90,11 +89,12 @@ def learn_decoder(
 
 def adapt_decoder(
     old: Decoder, blocks: Sequence[LabelledBlock], sfreq: float, ch_names: Sequence[str]
-) -> Decoder:
+) -> tuple[Decoder, list[str]]:
     """Fit an earlier decoder to a short recording of another day, keeping what it has learnt.
 
     The channels' sizes, the limits for artifacts and the level that reads 50 % are today's. The
     sources, their weights, the scale and the grade stay. `ch_names` must hold all of `old.used`.
+    Also returns the warnings that hold for this day alone.
     """
     _check_blocks(blocks, ch_names)
     check_rate(sfreq)
@@ -122,12 +122,12 @@ def adapt_decoder(
     scores = ((features - middle) * windows.clean[..., None]).reshape(len(spectra), -1) @ old.phi
     shift = middle.ravel() - old.reference(MIDWAY_AROUSAL)
 
-    warnings = [warning for warning in old.warnings if not warning.startswith(_TODAY)]
+    warnings = []
     if bad := [name for name, good in zip(old.used, used, strict=True) if not good]:
-        warnings.append(f"{_TODAY} some channels were dead or noisy: {listed(bad)}.")
+        warnings.append(f"Today some channels were dead or noisy: {listed(bad)}.")
     if (auc := area_under_curve(scores[~windows.hard], scores[windows.hard])) < CHANCE_AUC:
         warnings.append(
-            f"{_TODAY} the decoder hardly told easy from hard (AUC {auc:.2f}, against "
+            f"Today the decoder hardly told easy from hard (AUC {auc:.2f}, against "
             f"{old.auc:.2f} at first). Check the cap's place, or make a full calibration."
         )
     changes = {
@@ -138,9 +138,8 @@ def adapt_decoder(
         "offset": old.offset - old.phi @ shift,
         "easy_state": old.easy_state + shift,
         "hard_state": old.hard_state + shift,
-        "warnings": warnings,
     }
-    return Decoder.model_validate(dict(old) | changes)
+    return Decoder.model_validate(dict(old) | changes), warnings
 
 
 def _check_blocks(blocks: Sequence[LabelledBlock], ch_names: Sequence[str]) -> None:

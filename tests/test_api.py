@@ -18,9 +18,6 @@ PINS = [
     json.loads(path.read_text(encoding="utf-8"))
     for path in sorted(Path(__file__).with_name("released").glob("api-*.json"))
 ]
-# The default feature set may improve, since each released one can still be named. And a short
-# calibration plays as loud as the earlier one, which takes a default that means "not given".
-OPEN_DEFAULTS = {("neurofb.calibrate", "loudness_db")}
 
 
 def public_objects():
@@ -75,7 +72,8 @@ def test_a_released_name_takes_the_same_calls(name, pin):
     assert list(now)[: len(positional)] == positional
     for key, (kind, default) in then.items():
         assert now[key][0] == kind
-        assert default in (None, now[key][1]) or (name, key) in OPEN_DEFAULTS or key == "features"
+        # The default feature set may improve; each released one can still be named.
+        assert default in (None, now[key][1]) or key == "features"
     assert not [key for key in now.keys() - then.keys() if now[key][1] is None]
 
 

@@ -4,13 +4,14 @@ Both gains lie along the decoder's weights, K1 = k1 φ and K2 = k2 φ, so the lo
 decoded arousal alone, and the certificate is about the person's response to the sound.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from controllers.errors import InputError
-from controllers.regulation.law import Gains, Matrix
+from controllers.regulation.law import Gains
 from controllers.regulation.model import (
     STATE_LAG,
     STEP,
@@ -20,6 +21,7 @@ from controllers.regulation.model import (
     Signal,
     follow,
 )
+from controllers.stored import Matrix
 
 # A dead time is a chain of this many all-pass sections: within 2 % of its phase up to 1.4 rad.
 _SECTIONS = 3
@@ -40,7 +42,7 @@ class ControlDesign:
     P: tuple[Matrix, ...]
     """A Lyapunov matrix for each."""
     bootstrap_share: float
-    """The share of block-bootstrap models, with exact dead times, that meet the same condition."""
+    """The share of the posterior's draws that meet the circle criterion, with exact delays."""
 
     def check(self, model: PersonModel, phi: np.ndarray) -> None:
         """Raise InputError unless the certificate holds for these gains, model and weights (n,)."""
@@ -51,7 +53,7 @@ class ControlDesign:
         if len(self.P) != len(self.people):
             raise broken(f"it has {len(self.P)} matrices for {len(self.people)} models")
         for person, P in zip(self.people, self.P, strict=True):
-            if not proves(P, *loop_matrices(self.gains, phi, person)):
+            if not proves(P, loop_modes(self.gains, phi, person)):
                 raise broken(f"it fails for an effect of {person.effect:.0f} points")
 
 
@@ -68,54 +70,49 @@ def scalar_gains(gains: Gains, phi: np.ndarray) -> tuple[float, float]:
     return float(k[0]), float(k[1])
 
 
-def loop_matrices(
-    gains: Gains, phi: np.ndarray, person: LagAndDelay
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Write one step of law and person as z+ = z + STEP (A z + B w), u = C z.
+def loop_modes(gains: Gains, phi: np.ndarray, person: LagAndDelay) -> list[np.ndarray]:
+    """Write one step of law and person as z⁺ = z + STEP A z, and return A (n, n) for each mode.
 
-    The state z, the law's input u and its clipped value w are differences between two runs with
-    the same task and noise, in doses. Shapes: (n, n), (n, 1) and (1, n), for n = `N_STATES`.
+    The state z (`N_STATES` doses) is the difference between two runs with the same task and noise.
+    Of a difference in u, the limits pass a share a and the band a share b, each from 0 to 1. The
+    step is affine in (a, b), so their four extremes span all that clipping can do.
     """
+    return [_mode(gains, phi, person, a, b) for a in (0, 1) for b in (0, 1)]
+
+
+def _mode(gains: Gains, phi: np.ndarray, person: LagAndDelay, a: float, b: float) -> np.ndarray:
     k1, k2 = scalar_gains(gains, phi)
-    rows = np.eye(N_STATES + 1)
-    integral, smoothed, felt, decoded, *sections, w = rows
+    rows = np.eye(N_STATES)
+    integral, smoothed, felt, decoded, *sections = rows
     error = person.effect * decoded
     u = k1 * error + integral
-    heard = follow(smoothed, w, gains.smoothing)
-    law = [integral + k2 * error + gains.anti_windup * (w - u), heard]
+    heard = follow(smoothed, a * u, gains.smoothing)
+    returning = gains.headroom.rate if gains.headroom else 0.0
+    unwinding = gains.anti_windup * (1 - a) + returning * (1 - b)
+    law = [integral + k2 * error - unwinding * u, heard]
     # A section of this discrete form delays by twice its lag, less one step.
     lag = ((person.delay + WINDOW_DELAY) / _SECTIONS + STEP) / 2
     for index in range(_SECTIONS):
         sections[index] = follow(sections[index], heard, lag)
         heard = 2 * sections[index] - heard
     felt = follow(felt, heard, person.lag)
-    change = (
-        np.array([*law, felt, follow(decoded, felt, STATE_LAG), *sections]) - rows[:-1]
-    ) / STEP
-    return change[:, :-1], change[:, -1:], u[None, :-1]
+    return (np.array([*law, felt, follow(decoded, felt, STATE_LAG), *sections]) - rows) / STEP
 
 
-def sector_blocks(A: np.ndarray, B: np.ndarray, C: Signal, P: Signal) -> list[list[Signal]]:
-    """Return the blocks of the matrix that must be negative definite, for numbers or unknowns.
-
-    Its quadratic form in (z, w) is the rate of change of z'Pz plus 2 w (C z - w). Any clipping
-    keeps the second term at or above zero, so that z'Pz falls.
-    """
-    cross = P @ B + STEP * A.T @ P @ B + C.T
-    return [
-        [A.T @ P + P @ A + STEP * A.T @ P @ A, cross],
-        [cross.T, STEP * B.T @ P @ B - 2],
-    ]
+def rate_of_change(P: Signal, A: np.ndarray) -> Signal:
+    """Return the quadratic form of (V(z⁺) − V(z)) / STEP for V = zᵀ P z, in numbers or unknowns."""
+    return A.T @ P + P @ A + STEP * A.T @ P @ A
 
 
-def proves(rows: Matrix, A: np.ndarray, B: np.ndarray, C: np.ndarray) -> bool:
-    if [len(row) for row in rows] != [len(A)] * len(A):
+def proves(rows: Matrix, modes: Sequence[np.ndarray]) -> bool:
+    """Whether V falls in each mode, and so, being convex in the step, in any mixture of them."""
+    if [len(row) for row in rows] != [len(modes[0])] * len(modes[0]):
         return False
     P = np.array(rows)
-    if not (np.abs(P).max() < _LARGEST and np.abs(C).max() < _LARGEST and np.array_equal(P, P.T)):
+    if not (np.abs([P, *modes]).max() < _LARGEST and np.array_equal(P, P.T)):
         return False
-    M: np.ndarray = np.block(sector_blocks(A, B, C, P))
-    return bool(np.linalg.eigvalsh(P)[0] > 1e-6 and np.linalg.eigvalsh(M)[-1] < -1e-6)
+    falls = all(np.linalg.eigvalsh(rate_of_change(P, A))[-1] < -1e-6 for A in modes)
+    return falls and bool(np.linalg.eigvalsh(P)[0] > 1e-6)
 
 
 def broken(reason: str) -> InputError:

@@ -17,7 +17,7 @@ from typing import Literal
 import numpy as np
 
 from controllers.regulation.control import broken, proves
-from controllers.regulation.law import USUAL_DIFFICULTY, Matrix
+from controllers.regulation.law import USUAL_DIFFICULTY
 from controllers.regulation.model import (
     STATE_LAG,
     STEP,
@@ -27,6 +27,7 @@ from controllers.regulation.model import (
     check_range,
     follow,
 )
+from controllers.stored import Matrix
 
 _MEMORY_LAGS = (5.0, 12.0, 30.0, 150.0)
 # Without markers the law starts from the guess that a task begins gently and then gets hard.
@@ -73,7 +74,7 @@ class Format1Gains:
                 raise broken(f"it has {len(feedback.P)} matrices for {len(people)} models")
             for person, P in zip(people, feedback.P, strict=True):
                 A, B, C = _loop_matrices(model.sound, person)
-                if not proves(P, A, B, np.array([feedback.K]) @ C):
+                if not proves(P, [A, A + B @ np.array([feedback.K]) @ C]):
                     raise broken(f"it fails for an effect of {person.effect:.0f} points")
 
 

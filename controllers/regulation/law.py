@@ -2,7 +2,8 @@
 
     u = u0(d) + K1 (x − r) + K2 ξ,     ξ(t+1) = ξ(t) + x(t) − r
 
-Inside the volume's limits, and while the EEG is valid, that is all of it.
+Inside the volume's band, and while the EEG is valid, that is all of it. Outside the band ξ sums the
+error from a reference that has given way (see `Headroom`).
 """
 
 from dataclasses import dataclass
@@ -17,12 +18,13 @@ from controllers.regulation.model import (
     follow,
     volume_of,
 )
+from controllers.stored import Vector
 
 USUAL_DIFFICULTY = 0.75
 """What the feed-forward assumes until the task announces a difficulty."""
 
-Vector = tuple[float, ...]
-Matrix = tuple[Vector, ...]
+# Feed-forward that asks for little or no sound takes the band's lower edge this far below itself.
+_BELOW_FEED_FORWARD = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,33 @@ class FeedForward:
 
 
 @dataclass(frozen=True)
+class Headroom:
+    """The band to which the input returns, so that it can still follow the person both ways.
+
+    Each update adds `rate` (clip(u, band) − u) to K2 ξ. That is the same as moving the integrator's
+    reference towards what the band can reach. Under a constant error e the input thus rests at
+    most K2 e / `rate` outside the band, whatever the sound does to the person.
+    """
+
+    low: float
+    high: float
+    """The edges, as shares of the highest input."""
+    most_feed_forward: float
+    """The same for the highest u0."""
+    rate: float
+
+    def __post_init__(self) -> None:
+        check_range("band's lower edge", self.low, 0, self.high)
+        check_range("band's upper edge", self.high, 0, 1)
+        check_range("highest feed-forward", self.most_feed_forward, 0, self.high)
+        check_range("rate of return to the band", self.rate, 0, 1)
+
+    def band(self, u0: float, highest: float = 1.0) -> tuple[float, float]:
+        """Return the edges for a feed-forward `u0`, which an easy task may take below zero."""
+        return min(self.low * highest, u0 - _BELOW_FEED_FORWARD), self.high * highest
+
+
+@dataclass(frozen=True)
 class Gains:
     u0: FeedForward
     K1: Vector
@@ -59,6 +88,8 @@ class Gains:
     """The time constant in seconds with which the volume follows u."""
     curvature: float = 0.0
     """u is a dose, and this is the curve from volume to dose, as in `PersonModel`."""
+    headroom: Headroom | None = None
+    """None in the gains of format 2."""
 
     def __post_init__(self) -> None:
         check_range("period", self.period, 1, 10 / STEP)
@@ -103,12 +134,14 @@ class Regulator:
         summand = 0.0
         if valid:
             self._proportional, summand = (self._K @ (state - self._reference)).tolist()
+        headroom = self._gains.headroom
+        most = self._highest * (headroom.most_feed_forward if headroom else 1.0)
         # Clipped, or the integrator would have to cancel a u0 that cannot be played.
-        u0 = self._clip(self._gains.u0(difficulty, self._target))
-        u = u0 + self._proportional + self._integral
-        self._input = self._clip(u)
+        u0 = min(self._gains.u0(difficulty, self._target), most)
+        u = max(u0, 0.0) + self._proportional + self._integral
+        self._input = min(max(u, 0.0), self._highest)
         if valid:
             self._integral += summand + self._gains.anti_windup * (self._input - u)
-
-    def _clip(self, u: float) -> float:
-        return min(max(u, 0.0), self._highest)
+            if headroom:
+                low, high = headroom.band(u0, self._highest)
+                self._integral += headroom.rate * (min(max(u, low), high) - u)

@@ -1,4 +1,4 @@
-"""The command that makes a profile."""
+"""The commands that make a profile, and a prior from many."""
 
 import argparse
 
@@ -12,6 +12,13 @@ def calibrate_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_source(parser, optional=True)
     parser.add_argument(
         "--out", type=options.path, required=True, metavar="PROFILE.json", help="a new file"
+    )
+    parser.add_argument(
+        "--prior",
+        type=options.at_home,
+        metavar="typical|LAB.json",
+        help="give gains even if no response to the sound is shown, from the built-in prior or "
+        "from one of neurofb prior; the calibration then takes 8.5 minutes",
     )
     for state in ("easy", "hard"):
         parser.add_argument(
@@ -71,60 +78,69 @@ def calibrate_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_overrides(parser)
 
 
+# Each kind of calibration, with the options that it cannot apply.
+_NOT_FOR = {
+    "--easy and --hard": ("prior", "protocol", "best", "earlier", "limit"),
+    "--protocol": ("prior", "features", "best", "earlier", "limit"),
+}
+
+
 def calibrate_command(args: argparse.Namespace) -> None:
     if (args.source is None) != bool(args.easy or args.hard):
         raise InputError("Give either a SOURCE, or --easy FILE and --hard FILE.")
-    if args.source is None and args.best:
-        raise InputError("--best needs a calibration on a SOURCE. Use --target when you run.")
-    if args.source is None and args.earlier:
-        raise InputError("--from needs a calibration on a SOURCE, not --easy and --hard.")
-    if args.protocol and (args.source is None or args.best or args.earlier):
-        raise InputError("--protocol takes a SOURCE, and no --easy, --hard, --best or --from.")
-    if args.earlier and args.features:
-        raise InputError("--from keeps the earlier profile's features. Leave out --features.")
-    if args.limit is not None and (args.source is None or args.earlier or args.protocol):
-        raise InputError("Only a full calibration has a length to limit. Leave out --limit.")
+    kind = "--easy and --hard" if args.source is None else "--protocol" if args.protocol else ""
+    for name in _NOT_FOR.get(kind, ()):
+        if getattr(args, name) is not None:
+            flag = "--from" if name == "earlier" else f"--{name}"
+            raise InputError(f"{flag} does not go with {kind}. Leave out one or the other.")
 
-    from calibration.features import DEFAULT_FEATURES
-    from calibration.plan import LIMIT_MINUTES
     from neurofb.cli.terminal import Terminal
     from neurofb.session.calibrate import calibrate
     from neurofb.session.calibrate_files import calibrate_decoder
     from neurofb.session.calibrate_protocol import calibrate_protocol
     from neurofb.sources.opening import is_live
 
-    features = args.features or DEFAULT_FEATURES
+    # What is not given is left to the functions' defaults, which are the same for every caller.
+    names = ("features", "prior", "earlier", "loudness_db", "participant")
+    given = {name: getattr(args, name) for name in names} | {"limit_minutes": args.limit}
+    given = {name: value for name, value in given.items() if value is not None}
     with Terminal() as terminal:
-        shared = {"features": features, "operator": terminal}
-        if args.loudness_db is not None:
-            shared["loudness_db"] = args.loudness_db
+        given["operator"] = terminal
         if args.source is None:
+            overrides = options.overrides(args)
             profile = calibrate_decoder(
-                args.easy, args.hard, args.out, overrides=options.overrides(args), **shared
+                args.easy, args.hard, args.out, overrides=overrides, **given
             )
         elif args.protocol:
-            profile = calibrate_protocol(
-                args.source,
-                args.protocol,
-                args.out,
-                loudness_db=shared.get("loudness_db", DEFAULT_LOUDNESS_DB),
-                participant=args.participant,
-                setup=options.setup(args, task=False),
-                operator=terminal,
-            )
+            setup = options.setup(args, task=False)
+            profile = calibrate_protocol(args.source, args.protocol, args.out, setup=setup, **given)
         else:
-            task = is_live(args.source) and not (args.no_task or args.headless)
+            setup = options.setup(
+                args, task=is_live(args.source) and not (args.no_task or args.headless)
+            )
+            best = args.best and tuple(args.best)
             profile = calibrate(
-                args.source,
-                args.out,
-                best=args.best and tuple(args.best),
-                seed=args.seed,
-                participant=args.participant,
-                limit_minutes=LIMIT_MINUTES[1] if args.limit is None else args.limit,
-                earlier=args.earlier,
-                setup=options.setup(args, task=task),
-                **shared,
+                args.source, args.out, best=best, seed=args.seed, setup=setup, **given
             )
     print(*profile.verdict.lines(), f"Saved the profile as {args.out}", sep="\n")
     if profile.verdict.refusal:
         raise DesignError(f"No gains were issued. {profile.verdict.refusal}")
+
+
+def prior_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paths",
+        type=options.path,
+        nargs="+",
+        metavar="PROFILE_OR_FOLDER",
+        help="profiles, or folders that hold them at any depth; each person counts once",
+    )
+    parser.add_argument(
+        "--out", type=options.path, required=True, metavar="LAB.json", help="a new file"
+    )
+
+
+def prior_command(args: argparse.Namespace) -> None:
+    from neurofb.tools.prior import make_prior
+
+    print(*make_prior(args.paths, args.out), sep="\n")

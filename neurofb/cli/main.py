@@ -21,6 +21,7 @@ COMMANDS = {
         "show a source's channels and signal quality, and test sound and display",
     ),
     "calibrate": ("calibrate", "measure a person and derive their decoder and gains"),
+    "prior": ("calibrate", "pool calibrations into a lab's prior, and test if the sound calms"),
     "run": ("sessions", "run one feedback session"),
     "study": ("studies", "run or resume a study from a TOML file"),
     "unblind": ("studies", "reveal the conditions of a blinded study"),

@@ -39,7 +39,12 @@ def run_arguments(parser: argparse.ArgumentParser) -> None:
         "--ceiling", type=float, default=1.0, help="the highest volume, up to 1 (default: 1)"
     )
     options.add_loudness(parser, None, "as in the calibration")
-    parser.add_argument("--seed", type=int, default=0, help="of the sham signal (default: 0)")
+    parser.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        help="of the sham (default: 0, which for a live source draws a fresh one)",
+    )
     parser.add_argument(
         "--yoke",
         type=options.path,

@@ -8,6 +8,8 @@ from typing import TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from calibration.pooling import Pooled
+from calibration.prior import TYPICAL, Prior
 from calibration.profile import Profile
 from calibration.schema import Model
 from neurofb.errors import InputError
@@ -46,7 +48,8 @@ def validated(model: type[M], values: object, context: str, remedy: str = "") ->
 
 
 def write_document(path: Path, document: Model) -> None:
-    write_whole(path, json.dumps(document.model_dump(mode="json"), indent=1) + "\n")
+    text = json.dumps(document.model_dump(mode="json"), indent=1)
+    write_whole(path, text.ljust(document.least_bytes - 1) + "\n")
 
 
 def read_document(path: Path, model: type[M], noun: str, remedy: str) -> M:
@@ -100,3 +103,15 @@ def save_profile(profile: Profile, path: str | Path) -> None:
 
 def as_profile(profile: Profile | str | Path) -> Profile:
     return profile if isinstance(profile, Profile) else load_profile(profile)
+
+
+def load_prior(prior: str | Path) -> Prior:
+    """Return the built-in prior by its name, or read a lab's own from its file."""
+    if isinstance(prior, str) and prior.strip().lower() == TYPICAL.name:
+        return TYPICAL
+    path = Path(prior)
+    remedy = f"Write {TYPICAL.name}, or name a file from: neurofb prior PROFILE... --out LAB.json"
+    pooled = read_document(path, Pooled, "prior", remedy)
+    # With its ending, a file's name is never taken for that of the built-in prior.
+    name = path.name if path.suffix else f"{path.name}.json"
+    return Prior(name=name, effect=pooled.effect, deviation=pooled.deviation)

@@ -60,6 +60,8 @@ class Yoke(Model):
     session: str
     """The name of its folder."""
     residuals: StoredResiduals
+    own: bool = False
+    """Whether a study took them from the person's own real flights, of which this is the last."""
 
 
 class LoopSettings(Model):
@@ -71,7 +73,7 @@ class LoopSettings(Model):
     seed: int = Field(default=0, ge=0)
     sham_mix: float = Field(default=0.0, ge=0, le=1)
     sham_of: Literal["control", "paper", "proportional"] | None = None
-    """The law that a sham imitates; by default the profile's default."""
+    """The law that a sham imitates. Before format 3, None stood for the profile's default."""
     yoke: Yoke | None = None
     recorded_volume: bool = False
     """In a replay: the volume is the original's, because its law is not at hand."""
@@ -109,9 +111,14 @@ class SessionInfo(Model):
     ring_scale: float = 1.0
     view: View | None = None
     stick: Stick | None = None
-    """The task's picture and input, if it was flown in a window. Before format 3 neither was
+    """The task's picture and input, if the built-in one was flown. Before format 3 neither was
     stored: the view was "side", and keys and mouse both flew."""
     underflows: int = 0
+
+    @property
+    def least_bytes(self) -> int:
+        """A yoke would else show in a listing of files which blind session is a sham."""
+        return 2**16 if self.blind else 0
 
 
 @dataclass(frozen=True, eq=False)

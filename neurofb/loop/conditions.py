@@ -28,6 +28,7 @@ from neurofb.plugins import call_factory, split_factory
 from neurofb.types import Law, SourceInfo
 
 DEFAULT_TARGET = 50.0
+SHAMS = ("sham", "half-sham")
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,9 @@ class Condition:
         return None if gains.paper else gains.paper_refusal or "Its calibration found none."
 
 
-def _feedback(profile: Profile, settings: LoopSettings) -> Law:
-    """Build the best law that the profile has: `control`, or without gains the rule."""
+def _control(profile: Profile, settings: LoopSettings) -> Law:
     gains, person, target = profile.gains, profile.person, settings.target
-    if gains is None:
-        return ProportionalLaw(profile)
+    assert gains is not None
     if isinstance(gains, Format1Gains):
         return Format1Law(Format1Regulator(person, gains, target=target, ceiling=settings.ceiling))
     gains.control.check(person, profile.decoder.phi)
@@ -79,17 +78,13 @@ def _regulating(gains: Gains, profile: Profile, settings: LoopSettings) -> Law:
 
 
 def _schedule(profile: Profile, settings: LoopSettings) -> Law:
-    return ScheduleLaw(_feedback(profile, settings))
+    return ScheduleLaw(_control(profile, settings))
 
 
 def _sham(profile: Profile, settings: LoopSettings) -> Law:
-    real = _feedback if settings.sham_of is None else CONDITIONS[settings.sham_of].factory
+    real = CONDITIONS[settings.sham_of or _best_served(profile)].factory
     laws = (_told(real(profile, settings), settings) for _ in range(2))
     return ShamLaw(next(laws), next(laws), profile, settings)
-
-
-def _half_sham(profile: Profile, settings: LoopSettings) -> Law:
-    return _sham(profile, settings.model_copy(update={"sham_of": "proportional", "sham_mix": 0.5}))
 
 
 CONDITIONS = {
@@ -98,7 +93,7 @@ CONDITIONS = {
         Condition(
             "control",
             "Regulated feedback",
-            _feedback,
+            _control,
             "real feedback, from an integral controller fitted to the person's calibration",
             DARK_BLUE,
             needs_gains=True,
@@ -138,7 +133,7 @@ CONDITIONS = {
         Condition(
             "half-sham",
             "Half-sham",
-            _half_sham,
+            _sham,
             "half proportional feedback and half its sham, as in Faller et al. (2019)",
             "#999933",
         ),
@@ -188,12 +183,10 @@ def choose_settings(
 
     The choices are the fields of `LoopSettings`. `yoke` may also be a session or its folder.
     """
-    if condition is None:
-        condition = "proportional" if profile.gains is None else "control"
-    found = find_condition(condition)
+    found = find_condition(_best_served(profile) if condition is None else condition)
     _require_served(found, profile)
     if isinstance(yoke := choices.get("yoke"), Session | str | Path):
-        if found.name not in ("sham", "half-sham"):
+        if found.name not in SHAMS:
             raise InputError(
                 f"Only a sham can be yoked to a session, and the condition is '{found.name}'. "
                 "Add --condition sham, or leave out --yoke."
@@ -205,9 +198,19 @@ def choose_settings(
     }
     given = {name: value for name, value in choices.items() if value is not None}
     settings = validated(LoopSettings, defaults | given, "A setting is wrong")
-    if settings.condition == "sham" and settings.sham_of is not None:
-        _require_served(CONDITIONS[settings.sham_of], profile)
-    return settings
+    # Store what will be played, whatever was asked of a condition that has no use for it.
+    played: dict[str, object] = {"sham_of": None, "sham_mix": 0.0}
+    if found.name == "half-sham":
+        played = {"sham_of": "proportional", "sham_mix": 0.5}
+    elif found.name == "sham":
+        imitated = settings.sham_of or _best_served(profile)
+        _require_served(CONDITIONS[imitated], profile)
+        played = {"sham_of": imitated}
+    return settings.model_copy(update=played)
+
+
+def _best_served(profile: Profile) -> str:
+    return "proportional" if profile.gains is None else "control"
 
 
 def _require_served(condition: Condition, profile: Profile) -> None:
@@ -215,7 +218,7 @@ def _require_served(condition: Condition, profile: Profile) -> None:
         others = ", ".join(name for name, other in CONDITIONS.items() if not other.refusal(profile))
         raise InputError(
             f"The condition '{condition.name}' needs gains, and this profile has none for it. "
-            f"{reason} Choose from {others}, or calibrate with sound: neurofb calibrate SOURCE."
+            f"{reason} Choose from {others}, or run: neurofb calibrate SOURCE --prior typical."
         )
 
 

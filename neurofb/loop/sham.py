@@ -1,6 +1,7 @@
 """Sham feedback: the real law, with the real task's feed-forward, listening to other EEG."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -8,19 +9,31 @@ from calibration.design import Designs
 from calibration.profile import Profile
 from calibration.state import STEPS_PER_SECOND, Reading
 from controllers.regulation.law import USUAL_DIFFICULTY
-from controllers.regulation.twin import Twin, gaussian_noise, recorded_noise, residuals_of
+from controllers.regulation.model import PersonModel
+from controllers.regulation.surrogate import (
+    STEPS_PER_RESIDUAL,
+    Residuals,
+    Surrogate,
+    gaussian_noise,
+    recorded_noise,
+    residuals_of,
+)
 from neurofb.errors import InputError
 from neurofb.io.session import LoopSettings, Session, Yoke
+from neurofb.io.session_tables import Columns
 from neurofb.loop.loop import limit
 from neurofb.types import Law
 
 _LEAST_YOKED_SECONDS = 5
+_PER_SECOND = STEPS_PER_SECOND // STEPS_PER_RESIDUAL
+# A stage's first seconds hold the person's reaction to it, and stay where they are.
+_ONSET = 5 * _PER_SECOND
 
 
 class ShamLaw:
-    """Plays what the law plays to a twin: the person's model, with ups and downs of its own.
+    """Plays what the law plays to a surrogate: the person's model, plus recorded residuals.
 
-    The twin hears the sham and feels the real task, so the sound has the level and the texture of
+    The surrogate hears the sham and feels the real task, so the sound has the level and texture of
     real feedback in every stage. It owes nothing to the EEG, except for the share `sham_mix` of
     the real law's request.
     """
@@ -29,13 +42,13 @@ class ShamLaw:
         self._real, self._imagined = real, imagined
         self._mix, self._ceiling = settings.sham_mix, settings.ceiling
         self._decoder = profile.decoder
-        self._twin, self._noise = Twin(profile.person), _ups_and_downs(profile, settings)
+        self._surrogate, self._noise = Surrogate(profile.person), _residuals(profile, settings)
         self._reading = Reading(self._decoder.reference(settings.target), settings.target, False)
         self._volume = 0.0
 
     def request(self, reading: Reading, difficulty: float | None, delivered: float) -> float:
         felt = USUAL_DIFFICULTY if difficulty is None else difficulty
-        arousal = self._twin.step(self._volume, felt, next(self._noise))
+        arousal = self._surrogate.step(self._volume, felt, next(self._noise))
         if arousal is None:
             self._reading = Reading(self._reading.state, self._reading.arousal, False)
         else:
@@ -48,8 +61,8 @@ class ShamLaw:
         return self._volume + self._mix * (real - self._volume)
 
 
-def yoke_to(session: Session) -> Yoke:
-    """Take from a recorded session the part of its arousal that task and sound do not explain."""
+def yoke_to(session: Session, seconds: int | None = None) -> Yoke:
+    """Take the arousal that task and sound leave unexplained in a session's first `seconds`."""
     if session.profile is None or session.info.settings is None:
         raise InputError(
             f"'{session.folder}' is a calibration, and a sham cannot be yoked to it. Name the "
@@ -57,26 +70,68 @@ def yoke_to(session: Session) -> Yoke:
         )
     steps = session.steps
     valid = steps["valid"] == 1
-    if (seconds := valid.sum() / STEPS_PER_SECOND) < _LEAST_YOKED_SECONDS:
+    if (held := valid.sum() / STEPS_PER_SECOND) < _LEAST_YOKED_SECONDS:
         raise InputError(
-            f"'{session.folder}' holds {seconds:.0f} s of valid EEG, and a yoked sham needs "
+            f"'{session.folder}' holds {held:.0f} s of valid EEG, and a yoked sham needs "
             f"{_LEAST_YOKED_SECONDS} s or more. Name a session as long as the one to come."
         )
-    difficulty = np.where(steps["difficulty_known"] == 1, steps["difficulty"], USUAL_DIFFICULTY)
-    residuals = residuals_of(
-        session.profile.person, steps["arousal"], valid, steps["volume"], difficulty
-    )
+    residuals = _residuals_in(steps, session.profile.person)[: seconds and seconds * _PER_SECOND]
     return Yoke(session=session.folder.resolve().name, residuals=residuals)
 
 
-def _ups_and_downs(profile: Profile, settings: LoopSettings) -> Iterator[float | None]:
-    """Choose the best stand-in at hand for the EEG that no model explains."""
+def own_residuals(
+    profile: Profile, flights: Sequence[Columns], seconds: float, seed: int
+) -> Residuals:
+    """Make a sham's residuals from the person's own real flights, so that it plays at their level.
+
+    Each stage keeps the residuals that it had, and so its mean volume, but they start at a random
+    place in it. Where the last flight ended early an earlier one goes on, and after those the
+    calibration, moved to their mean.
+
+    Parameters
+    ----------
+    profile
+        The one that the sham will run with.
+    flights
+        The steps of flights on the course to come, oldest first.
+    seconds
+        How long the sham may last.
+    seed
+        Draws the places.
+    """
+    rng, count = np.random.default_rng(seed), round(seconds * _PER_SECOND)
+    recorded = [list(_residuals_in(steps, profile.person)) for steps in flights]
+    level = np.mean([value for flight in recorded for value in flight if value is not None] or 0)
+    spare = islice(
+        _from_calibration(profile, rng), 0, count * STEPS_PER_RESIDUAL, STEPS_PER_RESIDUAL
+    )
+    mixed = [None if value is None else round(value + level) for value in spare]
+    for steps, flight in zip(flights, recorded, strict=True):
+        changes = np.flatnonzero(np.diff(steps["difficulty"][::STEPS_PER_RESIDUAL])) + 1
+        for start, stop in pairwise([0, *changes.tolist(), len(flight)]):
+            if (first := start + _ONSET) < stop:
+                cut = int(rng.integers(first, stop))
+                flight[first:stop] = flight[cut:stop] + flight[first:cut]
+        mixed[: len(flight)] = flight
+    return tuple(mixed[:count])
+
+
+def _residuals_in(steps: Columns, person: PersonModel) -> Residuals:
+    difficulty = np.where(steps["difficulty_known"] == 1, steps["difficulty"], USUAL_DIFFICULTY)
+    return residuals_of(person, steps["arousal"], steps["valid"] == 1, steps["volume"], difficulty)
+
+
+def _residuals(profile: Profile, settings: LoopSettings) -> Iterator[float | None]:
     if settings.yoke is not None:
-        yield from recorded_noise(settings.yoke.residuals)
+        return recorded_noise(settings.yoke.residuals)
+    return _from_calibration(profile, np.random.default_rng(settings.seed))
+
+
+def _from_calibration(profile: Profile, rng: np.random.Generator) -> Iterator[float | None]:
     # As in a real session, nothing is valid until the first window is full.
     yield from [None] * STEPS_PER_SECOND
-    rng = np.random.default_rng(settings.seed)
-    if isinstance(profile.gains, Designs):
-        surrogate = profile.gains.surrogate
-        yield from recorded_noise(surrogate, start=int(rng.integers(len(surrogate))))
+    # Format 2 kept residuals only beside gains, and format 1 none.
+    gains = profile.gains
+    if residuals := profile.residuals or (isinstance(gains, Designs) and gains.surrogate):
+        yield from recorded_noise(residuals, start=int(rng.integers(len(residuals))))
     yield from gaussian_noise(profile.person.noise, rng)

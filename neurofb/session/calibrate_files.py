@@ -34,6 +34,7 @@ def calibrate_decoder(
     *,
     features: str = DEFAULT_FEATURES,
     loudness_db: float = DEFAULT_LOUDNESS_DB,
+    participant: str | None = None,
     overrides: Overrides | None = None,
     operator: Operator | None = None,
 ) -> Profile:
@@ -50,6 +51,8 @@ def calibrate_decoder(
         The feature set of the state: "tangent", "power" or "peaks".
     loudness_db : float
         The sound's peak level at volume 1, in dB of full scale, from -60 to 0.
+    participant : str | None
+        The participant's code, which is stored with the profile.
     overrides : Overrides | None
         The rate, unit or channels, where the source is wrong about them or silent.
     operator : Operator | None
@@ -83,7 +86,7 @@ def calibrate_decoder(
             operator.tell(Notice("warning", warning))
     profile = fit_decoder_profile(
         blocks, sfreq, ch_names, features=features, loudness_db=loudness_db
-    )
+    ).model_copy(update={"participant": participant})
     save_profile(profile, out)
     return profile
 

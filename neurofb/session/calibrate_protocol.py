@@ -25,7 +25,6 @@ from neurofb.types import Operator, Setup, SourceInfo
 PROTOCOLS = {
     path.stem: path for path in sorted(Path(__file__).with_name("protocols").glob("*.toml"))
 }
-_GET_READY_SECONDS = 3.0
 _AT_REST = "Sit still with your eyes open, and relax."
 
 
@@ -68,13 +67,11 @@ def calibrate_protocol(
     folder = unused_name(out.with_name(f"{out.stem}.calibration"))
     setup = setup or Setup()
     with open_devices(
-        source, setup, loudness_db=loudness_db, operator=operator, calibrating=True
+        source, setup, loudness_db=loudness_db, operator=operator, calibrating=True, screens=True
     ) as devices:
         info = devices.source.info
         rows = _find_channels(wanted, info)
-        devices.task.rest("Baseline", None, _AT_REST)
-        if info.live:
-            devices.wait(_GET_READY_SECONDS, "Get ready")
+        devices.get_ready("baseline")
         phase = Phase(0.0, "Baseline", f"tell the participant: “{_AT_REST}”", "baseline")
         session = record(
             devices,

@@ -1,30 +1,38 @@
 """A feedback session: run on a source, or replayed."""
 
 import datetime
+import secrets
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from calibration.features.protocol import ProtocolFeatures
 from calibration.grading import decoder_warning
 from calibration.profile import Profile
 from neurofb.errors import InputError
 from neurofb.io.documents import as_profile
 from neurofb.io.files import require_new
+from neurofb.io.legacy import had_another_sham
 from neurofb.io.session import (
     LoopSettings,
     Session,
     load_session,
     still_blind,
 )
-from neurofb.loop.conditions import CONDITIONS, build_loop, choose_settings, make_law
+from neurofb.loop.conditions import (
+    CONDITIONS,
+    DEFAULT_TARGET,
+    SHAMS,
+    build_loop,
+    choose_settings,
+    make_law,
+)
 from neurofb.loop.laws import RecordedLaw
 from neurofb.markers import COURSE_SECONDS, COURSES, course_stages
 from neurofb.session.devices import Devices, open_devices
 from neurofb.session.events import SessionProtocol
 from neurofb.session.runner import record
 from neurofb.session.summary import MODEL_MISMATCH, has_model_mismatch
-from neurofb.sources.opening import SourceLike, is_virtual
-from neurofb.task.window_task import CALM_DOWN
+from neurofb.sources.opening import SourceLike, is_live, is_virtual
+from neurofb.task.window_task import WindowTask
 from neurofb.types import Law, Operator, Setup
 
 if TYPE_CHECKING:
@@ -79,11 +87,12 @@ def run(
     feedforward : bool
         Whether the law is told the task's difficulty.
     seed : int
-        Of the sham's signal.
+        Of the sham's signal. On a live source, 0 draws a fresh one, which is stored.
     sham_mix : float
-        The share of real feedback in the sham, 0 to 1.
+        The share of real feedback in "sham", 0 to 1. In "half-sham" it is always a half.
     yoke : Session | str | Path | None
-        A recorded session whose EEG drives the sham, in place of the calibration's.
+        A recorded session whose EEG drives the sham, in place of the calibration's. With the
+        person's own real session of that day, the sham plays at that session's level.
     loudness_db : float | None
         The sound's peak level at volume 1, in dB of full scale; by default the calibration's.
     participant : str | None
@@ -106,7 +115,7 @@ def run(
         target=target,
         ceiling=ceiling,
         feedforward=feedforward,
-        seed=seed,
+        seed=secrets.randbits(32) if seed == 0 and is_live(source) else seed,
         sham_mix=sham_mix,
         yoke=yoke,
     )
@@ -127,8 +136,10 @@ def run(
         setup,
         loudness_db=loudness_db,
         operator=operator,
-        instruction=instruction_for(profile),
+        profile=profile,
     ) as devices:
+        if isinstance(devices.task, WindowTask):
+            devices.get_ready("welcome")
         return record_feedback(
             devices,
             profile,
@@ -139,12 +150,6 @@ def run(
             course=course,
             participant=participant,
         )
-
-
-def instruction_for(profile: Profile) -> str:
-    """Give what the task's screen tells the participant to do about the feedback."""
-    features = profile.decoder.feature_set
-    return features.protocol.instruction if isinstance(features, ProtocolFeatures) else CALM_DOWN
 
 
 def check_duration(duration: float | None) -> None:
@@ -179,11 +184,13 @@ def record_feedback(
             f"session plays at {devices.loudness_db:g} dB. Calibrate again to keep the certificate."
         )
     lowest, _ = profile.verdict.reachable or (0.0, 100.0)
+    # Of the default target the verdict has told already.
+    out_of_reach = settings.target < min(lowest, DEFAULT_TARGET)
     # In a blinded trial the warning would give the condition away.
-    if settings.condition in ("control", "paper") and settings.target < lowest and not blind:
+    if settings.condition in ("control", "paper") and out_of_reach and not blind:
         devices.operators.warn(
             f"The target of {settings.target:g}% is below the {lowest:.0f}% that full volume "
-            "reaches in the hard task, so the sound may stay at its loudest. Raise --target."
+            "reaches in the hard task, so arousal will stay above it there. Raise --target."
         )
     session = record(
         devices,
@@ -215,7 +222,7 @@ def replay(
     """Pass a recording or a session through the loop again, at full speed.
 
     A session brings its profile and settings, and with them gives the same steps again. One
-    that ran a user's law, or the sham of format 1, replays with its recorded volume.
+    that ran a user's law, or a sham that has since changed, replays with its recorded volume.
 
     Parameters
     ----------
@@ -282,16 +289,19 @@ def _replayed_law(
     """Take from the session whatever the caller leaves open, but never code to run."""
     before = None if original is None else original.info.settings
     choices = before.model_dump(exclude={"condition", "recorded_volume"}) if before else {}
-    if condition not in (None, "sham"):
-        choices.pop("yoke", None)
+    if before is not None and condition not in (None, before.condition):
+        # A half-sham's share and law are its own, and only a sham has a yoke.
+        dropped = ("sham_mix", "sham_of") if condition in SHAMS else ("yoke",)
+        choices = {name: value for name, value in choices.items() if name not in dropped}
+    if profile.gains is None:
+        choices.pop("sham_of", None)
     if target is not None:
         choices["target"] = target
     if condition is None and original is not None and before is not None:
-        # Format 1 had another sham, which shuffled the stages.
-        old_sham = before.condition == "sham" and original.info.format_version == 1
-        if before.condition not in CONDITIONS or old_sham or before.recorded_volume:
-            kept = {"condition": before.condition, "recorded_volume": True}
-            settings = choose_settings(profile, **choices).model_copy(update=kept)
+        at_hand = before.condition in CONDITIONS and not had_another_sham(original.info)
+        if before.recorded_volume or not at_hand:
+            kept = {"target": choose_settings(profile, target=choices["target"]).target}
+            settings = before.model_copy(update=kept | {"recorded_volume": True})
             return settings, RecordedLaw(original.steps["volume"])
         if profile.gains is not None or not CONDITIONS[before.condition].needs_gains:
             condition = before.condition

@@ -9,10 +9,14 @@ from calibration.profile import Profile
 from neurofb.errors import InputError
 from neurofb.io.session import INFO_FILE, LoopSettings, Session, Yoke, load_session
 from neurofb.loop.conditions import choose_settings, make_law, stored_condition
-from neurofb.loop.sham import yoke_to
+from neurofb.loop.sham import own_residuals, yoke_to
 from neurofb.study.design import REAL, SHAMS, StudyDesign
 from neurofb.study.folder import Trial
 from neurofb.types import Law
+
+_OWN_FLIGHTS = 3
+# A longer yoke would outgrow the padding of a blind session's file. It starts over instead.
+_LONGEST_YOKE_SECONDS = 600
 
 
 class TrialLaws:
@@ -20,6 +24,7 @@ class TrialLaws:
 
     A refusal in the middle would waste the hour, and give a condition or the group away.
     `own` says where the code of each of the user's laws lies, and shams are yoked to `donors`.
+    Without donors they are yoked to the person's own real flights of the visit, once there are any.
     """
 
     def __init__(
@@ -43,8 +48,9 @@ class TrialLaws:
             for name in design.conditions:
                 self._build(self._played(name), None, seed=0)
 
-    def for_trial(self, trial: Trial, seed: int) -> tuple[LoopSettings, Law]:
-        return self._build(trial.condition, trial.course, seed)
+    def for_trial(self, trial: Trial, seed: int, visit: Path) -> tuple[LoopSettings, Law]:
+        """Build a trial's law. `visit` is the folder of the trials before it."""
+        return self._build(trial.condition, trial.course, seed, visit)
 
     def _refusal(self, name: str) -> str | None:
         reason = stored_condition(name).refusal(self.profile)
@@ -53,12 +59,16 @@ class TrialLaws:
     def _played(self, name: str) -> str:
         return (self._refusal(name) and self._design.fallback) or name
 
-    def _build(self, name: str, course: str | None, seed: int) -> tuple[LoopSettings, Law]:
+    def _build(
+        self, name: str, course: str | None, seed: int, visit: Path | None = None
+    ) -> tuple[LoopSettings, Law]:
         choices = self._design.model_dump(include={"target", "ceiling", "sham_mix", "feedforward"})
         if name == "sham":
             choices["sham_of"] = self._imitated()
         if name in SHAMS and self._design.yoke is not None:
             choices["yoke"] = self._yoke(course, seed)
+        elif name in SHAMS and visit is not None:
+            choices["yoke"] = self._own_yoke(visit, course, seed)
         settings = choose_settings(self.profile, name, seed=seed, **choices)
         return settings, make_law(self.profile, settings, self._own.get(name))
 
@@ -67,11 +77,19 @@ class TrialLaws:
         played = map(self._played, self._design.conditions)
         return next((name for name in played if name in REAL), None)
 
+    def _own_yoke(self, visit: Path, course: str | None, seed: int) -> Yoke | None:
+        flown = [each for each in find_donors(visit, None) if each.info.course == course]
+        if not (last := flown[-_OWN_FLIGHTS:]):
+            return None
+        seconds = min(self._design.duration, _LONGEST_YOKE_SECONDS)
+        residuals = own_residuals(self.profile, [each.steps for each in last], seconds, seed)
+        return Yoke(session=last[-1].folder.name, residuals=residuals, own=True)
+
     def _yoke(self, course: str | None, seed: int) -> Yoke:
         drawn = Random(seed).sample(self._donors, len(self._donors))
         for donor in sorted(drawn, key=lambda donor: donor.info.course != course):
             with contextlib.suppress(InputError):  # Such as a flight that ended at once.
-                return yoke_to(donor)
+                return yoke_to(donor, _LONGEST_YOKE_SECONDS)
         raise InputError(
             f"The study file has yoke = {self._design.yoke!r}, and that folder holds no finished "
             "session of real feedback, by someone else, with enough valid EEG. Name one that does, "

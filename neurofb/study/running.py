@@ -9,7 +9,6 @@ from neurofb.io.documents import as_profile
 from neurofb.io.files import require_new
 from neurofb.io.settings import MarkerMap
 from neurofb.session.devices import open_devices
-from neurofb.session.feedback import instruction_for
 from neurofb.sources.opening import SourceLike, is_live, is_virtual
 from neurofb.sources.simulated import on_a_later_visit
 from neurofb.study.allocation import Cohort, enrol, is_cohort
@@ -125,9 +124,8 @@ def run_study(
         words=beside(file, design.words) if design.words else setup.words,
     )
     loudness_db = profile.loudness_db if loudness_db is None else loudness_db
-    instruction = instruction_for(profile)
     with open_devices(
-        source, setup, loudness_db=loudness_db, operator=operator, instruction=instruction
+        source, setup, loudness_db=loudness_db, operator=operator, profile=profile, screens=True
     ) as devices:
         devices.translate = MarkerMap(design.markers) if design.markers else None
         # Only now, so that a headset that does not answer uses up no place in a group.

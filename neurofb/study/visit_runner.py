@@ -197,7 +197,7 @@ class VisitRunner:
         return record_feedback(
             devices,
             self._laws.profile,
-            *self._laws.for_trial(trial, seed),
+            *self._laws.for_trial(trial, seed, study.folder),
             self._protocol(trial),
             new_attempt(study, trial),
             course=trial.course,

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from calibration.conductor import Analyst, Conductor
 
 from benchmarks.calibration import record_subject
-from calibration.conductor import Analyst, Conductor
 from calibration.fit import fit_decoder_profile, fit_profile, labelled_blocks
 from calibration.plan import make_plan
 from calibration.profile import Profile

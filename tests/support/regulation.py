@@ -5,13 +5,13 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from controllers.regulation.twin import residuals_of
 
 from calibration.design import Designs
 from calibration.state import Reading
 from controllers.regulation.control_synthesis import design_control
 from controllers.regulation.law import Regulator
 from controllers.regulation.model import LagAndDelay, Noise, PersonModel
-from controllers.regulation.twin import residuals_of
 from neurofb.loop.conditions import choose_settings, make_law
 from neurofb.loop.loop import limit
 

@@ -7,6 +7,7 @@ from PyQt5.QtWidgets import QFileDialog, QSizePolicy, QTabWidget
 
 from calibration.features import DEFAULT_FEATURES, LEARNT_FEATURE_SETS
 from calibration.plan import LIMIT_MINUTES
+from calibration.prior import TYPICAL
 from neurofb.gui import work
 from neurofb.gui.overview import day_of
 from neurofb.gui.pages.page import Page
@@ -31,13 +32,19 @@ _METHODS = {
     **{name: f"Classic protocol: {name}" for name in PROTOCOLS},
     _OWN_PROTOCOL: "Classic protocol from a TOML file…",
 }
+_NO_PRIOR, _OWN_PRIOR = "none", "file"
+_PRIORS = {
+    TYPICAL.name: "Assume a typical response",
+    _OWN_PRIOR: "Use the lab's prior…",
+    _NO_PRIOR: "Require a proven response",
+}
 
 
 class CalibrationPage(Page):
     name = "Calibration"
     advice = (
-        "The participant flies easy and hard blocks, at times with the heartbeat, until the result "
-        "is clear. Tell them: “When the heartbeat gets louder, calm yourself down.” On a later "
+        "The participant flies easy and hard blocks, at times with the heartbeat, for 8.5 "
+        "minutes. Tell them: “When the heartbeat gets louder, calm yourself down.” On a later "
         "day, the short calibration renews their profile in under three minutes."
     )
     needs = ("participant", "source", "loudness")
@@ -51,6 +58,8 @@ class CalibrationPage(Page):
         self.method.setCurrentIndex(self.method.findData(DEFAULT_FEATURES))
         self.method.setMinimumContentsLength(30)
         self.method.currentIndexChanged.connect(self.refresh)
+        self.prior = choice(_PRIORS)
+        self.prior.currentIndexChanged.connect(self.refresh)
         shortest, longest = map(round, LIMIT_MINUTES)
         self.limit = number(shortest, longest, longest, " min")
         self.limit.setPrefix("at most ")
@@ -66,7 +75,7 @@ class CalibrationPage(Page):
         self.caption = Text(role="faint", wrap=True)
 
         self.tabs.addTab(card(self.picture, self.caption), "What the decoder rests on")
-        measure = row(self.short, self.start, self.method, self.limit, None)
+        measure = row(self.short, self.start, self.method, self.prior, self.limit, None)
         heading = row(column(self.headline, self.file), self.load, self.refit, stretch=(1, 0, 0))
         self.arrange(measure, card(heading, self.tabs))
 
@@ -91,7 +100,8 @@ class CalibrationPage(Page):
         for action in (self.short, self.start, self.load):
             action.setEnabled(not self.busy)
         self.refit.setEnabled(learnt and not self.busy)
-        self.limit.setVisible(learnt)
+        self.prior.setVisible(learnt)
+        self.limit.setVisible(learnt and self.prior.currentData() == _NO_PRIOR)
         self.short.setVisible(renewable)
         self.start.setText("Full calibration" if learnt else "Record the baseline")
         set_role(self.short, "" if self.done else "primary")
@@ -105,8 +115,9 @@ class CalibrationPage(Page):
     def _calibrate(self) -> None:
         method = self.method.currentData()
         if method in LEARNT_FEATURE_SETS:
-            choices = {"features": method, "limit_minutes": self.limit.value()}
-            self.watch("Calibration", self._show, work.calibrate, choices)
+            if choices := self._with_prior(features=method):
+                choices.update({} if choices["prior"] else {"limit_minutes": self.limit.value()})
+                self.watch("Calibration", self._show, work.calibrate, choices)
             return
         if method == _OWN_PROTOCOL:
             method = QFileDialog.getOpenFileName(self, "Protocol", "", "TOML (*.toml)")[0]
@@ -114,7 +125,15 @@ class CalibrationPage(Page):
             self.watch("Baseline", self._show, work.record_baseline, method)
 
     def _calibrate_again(self) -> None:
-        self.watch("Short calibration", self._show, work.calibrate, {"earlier": self.state.profile})
+        if choices := self._with_prior(earlier=self.state.profile):
+            self.watch("Short calibration", self._show, work.calibrate, choices)
+
+    def _with_prior(self, **choices: object) -> dict[str, object] | None:
+        """Add the chosen prior to the keywords of `calibrate`. None if no file was picked."""
+        prior = self.prior.currentData()
+        if prior == _OWN_PRIOR:
+            prior = QFileDialog.getOpenFileName(self, "Prior", str(self.state.root), "*.json")[0]
+        return choices | {"prior": None if prior == _NO_PRIOR else prior} if prior else None
 
     def _load(self) -> None:
         folder = str(self.state.folder)
@@ -126,8 +145,8 @@ class CalibrationPage(Page):
 
     def _refit(self) -> None:
         title, folder = "A folder that ends in .calibration", str(self.state.folder)
-        if kept := QFileDialog.getExistingDirectory(self, title, folder):
-            choices = {"features": self.method.currentData()}
+        kept = QFileDialog.getExistingDirectory(self, title, folder)
+        if kept and (choices := self._with_prior(features=self.method.currentData())):
             self.work("Fitting the profile…", self._show, work.calibrate, choices, Path(kept))
 
     def _show(self, profile: work.ProfileSummary) -> None:

@@ -1,20 +1,20 @@
-"""A calibration's analyst in a process of its own, where it cannot hold up a live loop."""
+"""A calibration's interim analysis in a process of its own, where it cannot hold up a live loop."""
 
 import os
 import sys
 
 from threadpoolctl import threadpool_limits
 
-from calibration.conductor import Analyst, Interim, Observation
+from calibration.excitation import Interim, InterimAnalysis, Observation
 from neurofb.link import Helper, link_to_parent
 
 
-class RemoteAnalyst:
-    """Takes observations as an `Analyst` does, and gives each finding once it has come back."""
+class RemoteAnalysis:
+    """Observes as an `InterimAnalysis` does, and gives each finding once it has come back."""
 
-    def __init__(self, analyst: Analyst) -> None:
+    def __init__(self, analysis: InterimAnalysis) -> None:
         self._helper = Helper(__name__)
-        self._helper.send(analyst)
+        self._helper.send(analysis)
         self._interims: list[Interim] = []
         self._gone = False
 
@@ -41,13 +41,13 @@ def _serve() -> None:
     link = link_to_parent()
     if sys.platform != "win32":
         os.nice(5)
-    analyst = None
+    analysis = None
     with threadpool_limits(1):
         while not link.hung_up.is_set():
             for message in link.receive(timeout=1.0):
-                if analyst is None:
-                    analyst = message
-                elif (finding := analyst.observe(message)) is not None:
+                if analysis is None:
+                    analysis = message
+                elif (finding := analysis.observe(message)) is not None:
                     link.send(finding)
 
 

@@ -3,11 +3,11 @@ import time
 
 import numpy as np
 import pytest
-
 from calibration.conductor import Analyst, Conductor, Observation
+from neurofb.session.analyst import RemoteAnalyst
+
 from calibration.plan import make_plan
 from neurofb.loop.loop import Loop
-from neurofb.session.analyst import RemoteAnalyst
 from neurofb.types import Chunk
 from sim.subject import VirtualSubject
 

@@ -17,7 +17,7 @@ _STEPS_PER_WINDOW = round(1 / STEP)
 _LARGEST_RESIDUAL = 10_000
 
 
-class Twin:
+class Surrogate:
     """Decoded arousal as the model expects it, starting from rest as a session does."""
 
     def __init__(self, person: PersonModel) -> None:
@@ -49,9 +49,9 @@ def residuals_of(
     difficulty: np.ndarray,
 ) -> Residuals:
     """Take from recorded arousal what task and sound explain. All arrays are (n_steps,)."""
-    twin, heard = Twin(person), np.append(0.0, volume)[:-1]
+    surrogate, heard = Surrogate(person), np.append(0.0, volume)[:-1]
     expected = [
-        twin.expect(*pair) for pair in zip(heard.tolist(), difficulty.tolist(), strict=True)
+        surrogate.expect(*pair) for pair in zip(heard.tolist(), difficulty.tolist(), strict=True)
     ]
     keep = math.exp(-STEP / STATE_LAG)
     left = (arousal - keep * np.roll(arousal, 1)) / (1 - keep) - expected

@@ -1,8 +1,8 @@
 import numpy as np
+from calibration.decoding import retested
 from scipy.signal import lfilter
 
 from calibration.decoder import HeldOut
-from calibration.decoding import retested
 from calibration.plan import make_plan
 from calibration.series import make_series
 

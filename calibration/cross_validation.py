@@ -78,10 +78,11 @@ def fit_decoding(windows: Windows, learn: Learner) -> tuple[Decoding, float]:
     return decoding, float(np.mean(spreads)) * _WAY / separation
 
 
-def retested(held_out: HeldOut, series: Series) -> HeldOut:
+def retested(held_out: HeldOut, series: Series, excitation: np.ndarray) -> HeldOut:
     """Add to the test a calibration's blocks with sound, which the decoder never learnt from.
 
     One bout of stress in an easy block can fail a good decoder on the few silent blocks alone.
+    `excitation` is the random part of the volume, shape (n_ticks,).
     """
     from scipy.special import ndtr, ndtri, stdtr
 
@@ -89,21 +90,24 @@ def retested(held_out: HeldOut, series: Series) -> HeldOut:
     weights = [
         within(series.ticks, [block], SETTLING_SECONDS) * series.coverage for block in blocks
     ]
-    columns = np.array([series.decoded, series.difficulty, series.excitation])
+    columns = np.array([series.decoded, series.difficulty, excitation])
     means = [columns @ each / each.sum() for each in weights if each.sum() >= SETTLING_SECONDS]
-    arousal, hard, excitation = np.reshape(means, (-1, 3)).T
+    arousal, hard, excited = np.reshape(means, (-1, 3)).T
     n_hard = round(hard.sum())
     if min(n_hard, len(hard) - n_hard) < 2:
         return held_out
     # Not the volume: its feedback follows the very arousal that is to be explained.
-    X = np.column_stack([hard, excitation, np.ones_like(hard)])
+    X = np.column_stack([hard, excited, np.ones_like(hard)])
     fit, freedom = np.linalg.pinv(X), len(X) - X.shape[1]
     variance = max(np.sum((arousal - X @ fit @ arousal) ** 2) / freedom, 1e-12)
     later = stdtr(freedom, -fit[0] @ arousal / np.sqrt(variance * fit[0] @ fit[0]))
     # Stouffer's sum, in which a silent block counts half because it also trains.
     shares = np.array([sum(held_out.n_blocks) / 2, len(X)])
     scores = ndtri(np.clip([held_out.p_value, later], 1e-12, 1 - 1e-12))
+    read = np.any(weights, axis=0)
+    by_kind = (series.decoded[read & (series.difficulty == level)] for level in (0, 1))
     return HeldOut(
+        later_auc=area_under_curve(*by_kind),
         n_blocks=(held_out.n_blocks[0] + len(X) - n_hard, held_out.n_blocks[1] + n_hard),
         p_value=ndtr(np.sqrt(shares / shares.sum()) @ scores),
         level_error=held_out.level_error,

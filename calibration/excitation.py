@@ -1,9 +1,10 @@
 """A calibration as it runs: feedback with an excitation on it, and the decision when to end.
 
-The loop's side, `Conductor`, only does what fits into a step. Training and the looks at the
-evidence are the `Analyst`'s, which a live session keeps in another process.
+The loop's side, `ExcitationLaw`, only does what fits into a step. Training and the looks at the
+evidence are the `InterimAnalysis`'s, which a live session keeps in another process.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -12,9 +13,9 @@ import numpy as np
 from calibration.assessment import look
 from calibration.decoder import MIDWAY_AROUSAL, Decoder
 from calibration.estimator import StateEstimator
-from calibration.fit import labelled_blocks
 from calibration.grading import CHANCE_AUC
 from calibration.plan import Ending, Plan
+from calibration.recording import labelled_blocks
 from calibration.series import make_series
 from calibration.state import STEPS_PER_SECOND, Reading
 from calibration.training import train_decoder
@@ -34,7 +35,7 @@ _AROUSAL_SPAN, _FEEDFORWARD = 70.0, 0.3
 
 @dataclass(frozen=True)
 class Observation:
-    """One step of the loop, as the analyst needs it."""
+    """One step of the loop, as the interim analysis needs it."""
 
     samples: np.ndarray | None
     """Volts, shape (n_channels, n_samples), until the interim decoder has what it learns from."""
@@ -50,7 +51,7 @@ class Interim:
     warning: str | None = None
 
 
-class Analyst:
+class InterimAnalysis:
     """Trains the interim decoder, and then looks at the evidence every two minutes."""
 
     def __init__(self, plan: Plan, sfreq: float, ch_names: Sequence[str], features: str) -> None:
@@ -60,7 +61,7 @@ class Analyst:
         self._features = features
         self._samples: list[np.ndarray] = []
         self._steps: list[tuple[float, bool, float]] = []
-        self._training = _first_step_with_sound(plan)
+        self._training = _training_step(plan)
         self._looks = {round(time * STEPS_PER_SECOND) for time in look_times(plan)}
 
     def observe(self, observation: Observation) -> Interim | None:
@@ -75,8 +76,8 @@ class Analyst:
         if len(self._steps) == self._training:
             return self._train()
         if len(self._steps) in self._looks:
-            decoded, valid, volume = np.array(self._steps).T
-            return Interim(ending=look(make_series(decoded, valid > 0, volume, self._plan)))
+            (decoded, valid, volume), plan = np.array(self._steps).T, self._plan
+            return Interim(ending=look(make_series(decoded, valid > 0, volume, plan.blocks), plan))
         return None
 
     def _train(self) -> Interim:
@@ -94,7 +95,7 @@ class Analyst:
         return Interim(decoder=decoder)
 
 
-class Conductor:
+class ExcitationLaw:
     """Both the estimator and the law of a calibration's loop.
 
     Parameters
@@ -106,9 +107,9 @@ class Conductor:
     ch_names : sequence of str
         The source's channels.
     consult : callable, optional
-        Hands an `Observation` to an `Analyst`, and returns an `Interim` if one is ready.
+        Hands an `Observation` to an `InterimAnalysis`, and returns an `Interim` if one is ready.
     estimator : StateEstimator, optional
-        One that decodes from the start, as in a short calibration, which needs no analyst.
+        One that decodes from the start, as in a short calibration, which needs no interim analysis.
     """
 
     def __init__(
@@ -128,7 +129,7 @@ class Conductor:
         self._warnings: list[str] = []
         self._step = 0
         self._samples: np.ndarray | None = None
-        self._training = _first_step_with_sound(plan)
+        self._training = _training_step(plan)
         self._ending: Ending = "limit"
         self._end = plan.duration
         times = (np.arange(round(plan.duration * STEPS_PER_SECOND)) + 0.5) * STEP
@@ -201,10 +202,12 @@ def look_times(plan: Plan) -> list[float]:
     return [first, *(block.stop - _LOOK_AHEAD_SECONDS for block in later[every - 1 : -1 : every])]
 
 
-def _first_step_with_sound(plan: Plan) -> int:
-    return round(next(block.start for block in plan.blocks if not block.silent) * STEPS_PER_SECOND)
+def _training_step(plan: Plan) -> int:
+    """Find the end of the opening silent blocks, so that the decoder can train in the break."""
+    *_, last = itertools.takewhile(lambda block: block.silent, plan.blocks)
+    return round(last.stop * STEPS_PER_SECOND)
 
 
 def _without_decoder(cause: str) -> Interim:
-    warning = f"{cause} The sound follows the task alone, and the calibration will end early."
+    warning = f"{cause} The sound follows the task alone, and the calibration will not be extended."
     return Interim(ending="poor decoder", warning=warning)
