@@ -20,6 +20,7 @@ from .study.folder import Study as Study
 from .study.folder import load_study as load_study
 from .study.running import run_study as run_study
 from .study.visits import unblind as unblind
+from .study.visits import withdraw as withdraw
 from .tools.check import check_source as check_source
 from .types import AuxChannel as AuxChannel
 from .types import Chunk as Chunk

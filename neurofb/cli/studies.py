@@ -1,6 +1,8 @@
 """The commands for studies and their results: study, withdraw, unblind, report and export."""
 
 import argparse
+import io
+import sys
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,9 +17,10 @@ if TYPE_CHECKING:
 # By name, since importing the study package would slow down every --help.
 _EXAMPLES = {
     "study": "study/example.toml",
-    "cohort": "study/cohort.toml",
+    "cohort": "study/groups.toml",
     "faller": "study/faller.toml",
     "markers": "io/example.toml",
+    "words": "task/words.toml",
 }
 
 
@@ -31,8 +34,21 @@ class _PrintExample(argparse.Action):
         values: object,
         option_string: str | None = None,
     ) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # TOML is UTF-8, whatever the code page.
+            sys.stdout.reconfigure(encoding="utf-8")
         print((files("neurofb") / _EXAMPLES[str(values)]).read_text(encoding="utf-8"), end="")
         parser.exit()
+
+
+class _Plan(argparse.Action):
+    """It needs the study file alone."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: object, *_: object, **__: object
+    ) -> None:
+        for action in parser._actions:
+            action.required &= action.dest == "file"
+        setattr(namespace, self.dest, True)
 
 
 def study_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +71,15 @@ def study_arguments(parser: argparse.ArgumentParser) -> None:
         "--visit", type=int, default=1, metavar="N", help="the participant's Nth visit (default: 1)"
     )
     parser.add_argument("--recalibrated", action="store_true", help="resume with another profile")
+    parser.add_argument(
+        "--plan", action=_Plan, nargs=0, help="print a visit's length and the power; run nothing"
+    )
+    parser.add_argument(
+        "--effect",
+        type=float,
+        metavar="SIZE",
+        help="for --plan: seconds of flight time, or for another outcome standard deviations",
+    )
     options.add_loudness(parser, None, "as in the calibration")
     parser.add_argument(
         "--example",
@@ -62,13 +87,22 @@ def study_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="study",
         choices=_EXAMPLES,
-        help="print a study file, or a marker mapping, to start from",
+        help="print a study file, a marker mapping or the participant's words, to start from",
     )
     options.add_equipment(parser)
     options.add_overrides(parser)
 
 
 def study_command(args: argparse.Namespace) -> None:
+    if args.plan:
+        from neurofb.study.design import load_design
+        from neurofb.study.planning import plan_lines
+
+        print(*plan_lines(load_design(args.file), args.effect), sep="\n")
+        return
+    if args.effect is not None:
+        raise InputError("--effect is for planning. Add --plan, or leave it out.")
+
     from neurofb.cli.terminal import Terminal
     from neurofb.sources.opening import is_live, is_virtual
     from neurofb.study.running import run_study

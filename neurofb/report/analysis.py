@@ -5,21 +5,26 @@ One person's flights are not independent, so with several people each enters a t
 
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
+from calibration.profile import Profile
 from neurofb.loop.conditions import stored_condition
 from neurofb.report.measures import (
     AROUSAL,
+    BAND_POWER,
     FLIGHT_TIME,
     MEASURES,
     OUTCOMES,
+    RING_SECONDS,
     SCORE,
+    TIME_ABOVE,
     TIME_IN_RANGE,
     Measure,
     Row,
@@ -36,22 +41,11 @@ from neurofb.session.summary import is_scored
 from neurofb.study.allocation import Cohort
 from neurofb.study.cohort import Entry, LeftOut
 from neurofb.study.design import StudyDesign
-from neurofb.study.folder import Study
+from neurofb.study.folder import Study, is_study
 
 Key = TypeVar("Key", bound=Hashable)
 
-# Study files that differ only in these are one study: a lab may set them for each participant.
-_INCIDENTAL = {
-    "seed",
-    "target",
-    "rest",
-    "long_rest",
-    "long_rest_every",
-    "markers",
-    "record",
-    "yoke",
-    *("view", "stick", "words"),
-}
+MISPLACED = "Misplaced"
 _SILENT_RUNS = ("baseline", "transfer")
 
 
@@ -82,8 +76,18 @@ class Arm:
     def label(self) -> str:
         if self.condition is None:
             return f"Group “{self.group}”" if self.group else "All participants"
-        label = stored_condition(self.condition).label + " (replay)" * self.replay
+        label = self.played or stored_condition(self.condition).label
+        label += " (replay)" * self.replay
         return f"{label} (group “{self.group}”)" if self.group else label
+
+    @property
+    def played(self) -> str:
+        """Name what was played, which need not be what was planned; the most frequent first."""
+        labels = Counter(
+            stored_condition(str(entry.condition)).label + " (fallback)" * entry.had_fallback
+            for entry in (row.entry for row in self.rows)
+        )
+        return " or ".join(label for label, _ in labels.most_common())
 
     def on(self, course: str | None) -> "Arm":
         """Keep the flights of one course, or all for None."""
@@ -105,6 +109,8 @@ class Finding:
     kind: str = "feedback"
     """Of the runs: "feedback", "baseline" or "transfer"."""
     p_holm: float = math.nan
+    sides: Sequence[Mapping[str, float]] = field(default=(), repr=False)
+    """Of a comparison: the value of each unit that entered it, in each arm."""
 
     @property
     def label(self) -> str:
@@ -121,6 +127,8 @@ class Analysis:
 
     rows: Sequence[Row]
     """Also the blind ones, which are in no arm."""
+    withdrawn: Sequence[Row] = ()
+    """What would count too, had nobody been withdrawn and no visit set aside."""
 
     @cached_property
     def studies(self) -> list[Study]:
@@ -140,16 +148,45 @@ class Analysis:
         return [row for row in self.rows if not row.entry.blind]
 
     @cached_property
-    def by_participant(self) -> bool:
-        codes = {row.entry.participant for row in self.rows} - {None}
-        return len(codes) > 1
+    def _people(self) -> dict[str, str | None]:
+        """Whose each session is. Without a code, each profile is taken for a person."""
+        entries = [row.entry for row in self.rows]
+        owners: dict[int, str | None] = {
+            id(e.session.profile): e.participant for e in entries if e.participant
+        }
+        people, firsts = {}, dict[Path, Profile | None]()
+        for entry in entries:
+            profile = entry.session.profile
+            if entry.study:  # One folder's visits are one person's, however often calibrated.
+                folder = entry.study.folder
+                home = folder.parent if is_study(folder.parent) else folder
+                profile = firsts.setdefault(home, profile)
+            name = (profile.participant or f"profile {len(owners) + 1}") if profile else None
+            people[entry.name] = entry.participant or owners.setdefault(id(profile), name)
+        return people
 
-    @property
+    def person_of(self, row: Row) -> str | None:
+        return self._people[row.entry.name]
+
+    @cached_property
+    def by_participant(self) -> bool:
+        return len(set(self._people.values()) - {None}) > 1
+
+    @cached_property
     def unit(self) -> str:
-        return "participant" if self.by_participant else "session"
+        if not self.by_participant:
+            return "session"
+        return "participant" if all(row.entry.participant for row in self.rows) else "profile"
 
     def unit_of(self, row: Row) -> str:
-        return str(row.entry.participant) if self.by_participant else row.entry.name
+        return str(self.person_of(row)) if self.by_participant else row.entry.name
+
+    @property
+    def run(self) -> str:
+        """What one recording is called."""
+        if self.design is None:
+            return "session"
+        return "trial" if self.design.task == "none" else "flight"
 
     def n_units(self, arm: Arm) -> int:
         return len(set(map(self.unit_of, arm.rows)))
@@ -197,13 +234,12 @@ class Analysis:
         return between + within
 
     def _groups(self, *names: str) -> tuple[Arm, Arm]:
-        """Leave out a condition that both groups fly, if each also has one of its own."""
         assert self.design is not None
-        own = [set(self.design.groups[name]) for name in names]
-        shared = own[0] & own[1] if own[0] - own[1] and own[1] - own[0] else set()
-        kept = (row for arm in self.arms if arm.condition not in shared for row in arm.rows)
-        by_group = split(kept, lambda row: row.entry.group)
-        first, second = (Arm(by_group.get(name, []), group=name) for name in names)
+        rows = [row for arm in self.arms for row in arm.rows]
+        first, second = (
+            Arm([r for r in rows if r.entry.group == name and r.entry.planned in own], group=name)
+            for name, own in zip(names, self.design.compared(*names), strict=True)
+        )
         return first, second
 
     def pooled(self, condition: str) -> Arm:
@@ -211,25 +247,35 @@ class Analysis:
         arms = (arm for arm in self.arms if arm.condition == condition and not arm.replay)
         return Arm([row for arm in arms for row in arm.rows], condition)
 
-    def observations(self, rows: Sequence[Row], measure: Measure) -> list[tuple[Row, list[float]]]:
+    def observations(self, rows: Sequence[Row], measure: Measure) -> list[tuple[Row, float]]:
         """Give each session's value, or the completed time of each of its flights."""
         if measure is not FLIGHT_TIME:
-            return [(row, [row.values[measure]]) for row in rows if measure in row.values]
+            return [(row, row.values[measure]) for row in rows if measure in row.values]
         found = []
         flown = (row for row in rows if row.flights)
-        for alike in split(flown, lambda row: (row.entry.participant, course_of(row))).values():
-            flights = [flight for row in alike for flight in row.flights]
-            times = iter(
-                completed_times([f.seconds for f in flights], [f.censored for f in flights])
+        for alike in split(flown, lambda row: (self.person_of(row), course_of(row))).values():
+            flights = [(row, flight) for row in alike for flight in row.flights]
+            horizon = self._longest[course_of(alike[0])] - RING_SECONDS
+            # A study's flights share one limit. Elsewhere, a stop may have cut all of these short.
+            if not self.studies and max(flight.seconds for _, flight in flights) < horizon:
+                last_miss = max((f.seconds for _, f in flights if not f.censored), default=0)
+                flights = [(r, f) for r, f in flights if not f.censored or f.seconds < last_miss]
+            times = completed_times(
+                [f.seconds for _, f in flights], [f.censored for _, f in flights]
             )
-            found += [(row, [float(next(times)) for _ in row.flights]) for row in alike]
+            found += [(row, float(time)) for (row, _), time in zip(flights, times, strict=True)]
         return found
+
+    @cached_property
+    def _longest(self) -> dict[str, float]:
+        flown = split((row for row in self.rows if row.flights), course_of)
+        return {c: max(f.seconds for row in rows for f in row.flights) for c, rows in flown.items()}
 
     def values(self, rows: Sequence[Row], measure: Measure) -> dict[str, float]:
         """Give the value of each session, or the mean of each participant."""
         found: dict[str, list[float]] = defaultdict(list)
-        for row, values in self.observations(rows, measure):
-            found[self.unit_of(row)] += values
+        for row, value in self.observations(rows, measure):
+            found[self.unit_of(row)].append(value)
         return {unit: sum(values) / len(values) for unit, values in found.items()}
 
     def means(self, rows: Sequence[Row], value: Callable[[Row], float]) -> dict[str, float]:
@@ -238,8 +284,22 @@ class Analysis:
         return {unit: float(np.mean([*map(value, own)])) for unit, own in known.items()}
 
     def compare(self, measure: Measure, a: Arm, b: Arm, course: str | None = None) -> Finding:
-        test = difference(*(self.values(arm.on(course).rows, measure) for arm in (a, b)))
-        return Finding(measure, a, b, test, course)
+        courses = [course] if course else self.courses
+        first, second = ([self.values(arm.on(c).rows, measure) for c in courses] for arm in (a, b))
+        match = _matched_people if self.by_participant else _matched_sessions
+        sides = match(first, second) if len(courses) > 1 else (first[0], second[0])
+        test = difference(*sides)
+        entered = [{unit: own[unit] for unit in own if unit in test.units} for own in sides]
+        return Finding(measure, a, b, test, course, sides=entered)
+
+    @cached_property
+    def primary_with_withdrawn(self) -> Finding | None:
+        return Analysis([*self.rows, *self.withdrawn]).primary if self.withdrawn else None
+
+    @cached_property
+    def ring_scales(self) -> dict[str, float]:
+        """The mean for each unit that flew the built-in task."""
+        return self.means(self.rows, lambda row: row.entry.ring_scale or math.nan)
 
     @cached_property
     def primary(self) -> Finding | None:
@@ -280,6 +340,10 @@ class Analysis:
         return [replace(each, p_holm=p) for each, p in zip(findings, adjusted, strict=True)]
 
     @property
+    def n_secondary(self) -> int:
+        return sum(math.isfinite(each.test.p) for each in self.secondary)
+
+    @property
     def level(self) -> Measure:
         """The mean of what was decoded."""
         return SCORE if is_scored(self.rows[0].entry.session) else AROUSAL
@@ -291,11 +355,16 @@ class Analysis:
 
     def followed(self, kind: str) -> list[Measure]:
         """The measures that are followed over time: behaviour, the EEG, and the primary one."""
-        wanted = {FLIGHT_TIME, self.level if kind == "baseline" else self.success}
+        wanted = {FLIGHT_TIME, BAND_POWER, self.level if kind == "baseline" else self.success}
         if self.primary is not None and kind != "baseline":
             wanted.add(self.primary.measure)
         rows = [row for row in self.counted if row.entry.kind == kind]
         return [m for m in OUTCOMES if m in wanted and any(m in row.values for row in rows)]
+
+    def is_reset(self, measure: Measure) -> bool:
+        """Whether new baselines make it say nothing of a change from visit to visit."""
+        profiles = {(self.person_of(row), id(row.entry.session.profile)) for row in self.rows}
+        return measure in (SCORE, TIME_ABOVE) and len(profiles) > len(dict(profiles))
 
     def _learning(
         self, arms: Sequence[Arm], pairs: Sequence[tuple[Arm, Arm]], kind: str
@@ -303,6 +372,8 @@ class Analysis:
         findings = []
         for per in ("flight", "visit") if kind == "feedback" else ("visit",):
             for measure in self.followed(kind) if self.studies else ():
+                if per == "visit" and self.is_reset(measure):
+                    continue
                 for arm in arms:
                     test = against_zero([*self._slopes(arm, measure, per).values()])
                     findings.append(Finding(measure, arm, None, test, per=per, kind=kind))
@@ -319,9 +390,39 @@ class Analysis:
             if measure in row.values and entry.study and entry.trial:
                 alike = entry.planned, course_of(row), per == "flight" and entry.study.folder
                 x = entry.trial.number if per == "flight" else entry.study.visit
-                series[str(entry.participant)][alike].append((x, row.values[measure]))
+                series[str(self.person_of(row))][alike].append((x, row.values[measure]))
         slopes = {code: slope([*own.values()]) for code, own in series.items()}
         return {code: value for code, value in slopes.items() if math.isfinite(value)}
+
+
+def _matched_people(
+    first: Sequence[Mapping[str, float]], second: Sequence[Mapping[str, float]]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Average each person's courses, given their values on each, so that like meets like.
+
+    Someone in both arms keeps the courses that they flew in both. Anyone else needs all courses.
+    """
+    sides: tuple[dict[str, float], dict[str, float]] = {}, {}
+    for side, own, other in zip(sides, (first, second), (second, first), strict=True):
+        for unit in dict.fromkeys(itertools.chain(*own)):
+            if any(unit in each for each in other):
+                values = [
+                    a[unit] for a, b in zip(own, other, strict=True) if unit in a and unit in b
+                ]
+            else:
+                values = [each[unit] for each in own] if all(unit in each for each in own) else []
+            if values:
+                side[unit] = sum(values) / len(values)
+    return sides
+
+
+def _matched_sessions(
+    first: Sequence[Mapping[str, float]], second: Sequence[Mapping[str, float]]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Keep as many of one person's sessions on each course in one arm as in the other."""
+    courses = zip(first, second, strict=True)
+    pairs = [pair for a, b in courses for pair in zip(a.items(), b.items(), strict=False)]
+    return dict(a for a, _ in pairs), dict(b for _, b in pairs)
 
 
 def _same(one: Finding, other: Finding) -> bool:
@@ -339,37 +440,48 @@ def select(rows: Sequence[Row]) -> tuple[list[Analysis], list[LeftOut]]:
     candidates = (row for row in rows if not reasons[row.entry.name])
     analyses = []
     for together in split(candidates, lambda row: _study_of(row.entry)).values():
-        reasons |= _strays([row.entry for row in together])
-        analyses.append(Analysis([row for row in together if not reasons[row.entry.name]]))
-    left_out = [LeftOut(name, reason) for name, reason in reasons.items() if reason]
+        excluded = [(row, why) for row in together if (why := row.entry.excluded)]
+        reasons |= {row.entry.name: (f"{why.kind}: {why.why}", why.kind) for row, why in excluded}
+        reasons |= _strays([row.entry for row in together if not row.entry.excluded])
+        if counted := [row for row in together if not reasons[row.entry.name]]:
+            analyses.append(Analysis(counted, [row for row, why in excluded if why.chosen]))
+    left_out = [LeftOut(name, *reason) for name, reason in reasons.items() if reason]
     return sorted(analyses, key=lambda analysis: -len(analysis.rows)), left_out
 
 
-def _never_counts(entry: Entry, with_study: bool) -> str | None:
-    if entry.session.info.settings is None:
-        return "It is a calibration."
-    if entry.study is None and with_study:
-        return "It is not part of a study."
+def _never_counts(entry: Entry, with_study: bool) -> tuple[str, str] | None:
+    """Give the reason and its kind."""
+    info, study, trial = entry.session.info, entry.study, entry.trial
+    if info.settings is None:
+        return "It is a calibration.", "Calibration"
+    if study is None or trial is None:
+        return ("It is not part of a study.", "Outside the study") if with_study else None
     if entry.interrupted:
-        return "The attempt was cut short, and the study flies that trial again."
+        return "The attempt was cut short, and the study flies that trial again.", "Cut short"
+    ran = info.participant, info.settings.condition, info.course
+    if ran != (study.participant, trial.condition, trial.course):
+        return "It is not the run that its visit calls for here. Put that one back.", MISPLACED
     return None
 
 
 def _study_of(entry: Entry) -> Hashable:
     """A protocol's score is never pooled with arousal, nor one cohort with another."""
-    design = entry.study and entry.study.design.model_dump_json(exclude=_INCIDENTAL)
+    design = entry.study and entry.study.design.essentials
     return design, entry.cohort and entry.cohort.folder, is_scored(entry.session)
 
 
-def _strays(entries: Sequence[Entry]) -> dict[str, str]:
+def _strays(entries: Sequence[Entry]) -> dict[str, tuple[str, str]]:
     """Find what would pass for one more participant, and is not known to be one."""
     strays = {}
     if any(entry.session.info.live for entry in entries if entry.study):
-        reason = "It is a rehearsal on a virtual subject, and the study has live sessions."
-        strays = {entry.name: reason for entry in entries if not entry.session.info.live}
+        why = (
+            "It is a rehearsal on a virtual subject, and the study has live sessions.",
+            "Rehearsal",
+        )
+        strays = {entry.name: why for entry in entries if not entry.session.info.live}
     codes = {entry.participant for entry in entries if entry.name not in strays} - {None}
     # Outside a study, one code and none are most likely one person's.
-    if len(codes) > (entries[0].study is None):
-        reason = "It has no participant code, and the others have."
-        strays |= {entry.name: reason for entry in entries if entry.participant is None}
+    if len(codes) > all(entry.study is None for entry in entries):
+        why = "It has no participant code, and the others have.", "No code"
+        strays |= {entry.name: why for entry in entries if entry.participant is None}
     return strays

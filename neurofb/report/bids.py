@@ -31,6 +31,7 @@ from neurofb.report.bids_run import (
     write_run,
     write_table,
 )
+from neurofb.report.blocks import some_of
 from neurofb.study.cohort import Entry, Folders, gather
 
 _BIDS_VERSION = "1.9.0"
@@ -101,9 +102,16 @@ def export_bids(
     root = Path(out)
     if not (root / "dataset_description.json").is_file():
         require_new(root, folder=True)
-    entries = [entry for entry in gather(folders) if _exportable(entry)]
+    found = gather(folders)
+    # Someone who was withdrawn may have taken back their consent.
+    if barred := [f"{e.participant} visit {e.visit}" for e in found if e.excluded]:
+        logging.getLogger("neurofb").warning("Not exported, as in the report: %s.", some_of(barred))
+    entries = [entry for entry in found if not entry.excluded and _exportable(entry)]
     if not entries:
-        raise InputError("These sessions hold no EEG to export: they ended before the first step.")
+        raise InputError(
+            "These sessions hold no EEG to export: they ended before the first step, or their "
+            "cohort's register leaves them out."
+        )
     # All that can be refused is, before anything is written.
     planned = _plan(entries, root, subject, session)
     tables, sidecars = _listings(planned, root)

@@ -44,7 +44,8 @@ _EVENT_COLUMNS = {
 }
 _FIRST_TEXT_CODE = 100_000
 # Where BIDS does not just write the type in capitals.
-_CHANNEL_TYPES = {"stim": "TRIG", "temperature": "TEMP"}
+# MNE cannot pick channels beside an eye tracker's that has no eye and axis, so those are MISC.
+_CHANNEL_TYPES = {"stim": "TRIG", "temperature": "TEMP", "pupil": "MISC", "eyegaze": "MISC"}
 _COUNTED = {
     "EEG": "EEG",
     "ECG": "ECG",
@@ -62,6 +63,7 @@ def write_run(
     """Write the files whose names begin with `stem`. `raw` is the session's; `mains` is in Hz."""
     session, info = entry.session, entry.session.info
     copyfile_brainvision(session.folder / HEADER_FILE, f"{stem}_eeg.vhdr")
+    _keep_names_text(Path(f"{stem}_eeg.vhdr"))
     channels = _channel_rows(session, raw)
     write_table(Path(f"{stem}_channels.tsv"), channels)
     if events := _event_rows(raw, entry.condition):
@@ -114,13 +116,19 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     write_whole(path, json.dumps(content, indent=4) + "\n")
 
 
+def _keep_names_text(header: Path) -> None:
+    """Rename a channel that is a formula, as `_channels.tsv` must: BIDS wants the two alike."""
+    text, starts = header.read_text(encoding="utf-8"), re.escape("".join(_FORMULA_STARTS))
+    write_whole(header, re.sub(rf"(?m)^(Ch\d+=)(?=[{starts}])", r"\1'", text))
+
+
 def _channel_rows(session: Session, raw: mne.io.BaseRaw) -> list[dict[str, str]]:
     info = session.info
     channels = [(name, "eeg", "V") for name in info.ch_names]
     channels += [(each.name, each.type, each.unit) for each in info.aux]
     return [
         {
-            "name": stored,
+            "name": f"'{stored}" if stored.startswith(_FORMULA_STARTS) else stored,
             "type": _CHANNEL_TYPES.get(kind, kind.upper()),
             "units": "µV" if unit == "V" else as_cell(unit or None),
             "description": as_cell(info.excluded.get(name)),

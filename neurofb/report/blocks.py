@@ -4,7 +4,7 @@ Numbers also go, unrounded, into `data-` attributes.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import ClassVar
 
@@ -77,6 +77,13 @@ def p_value(p: float, *, spoken: bool = False) -> str:
 
 def plural(n: int, noun: str) -> str:
     return f"{n} {noun}{'s' * (n != 1)}"
+
+
+def some_of(names: Iterable[str], most: int = 8) -> str:
+    """List each name once, or the first few of many."""
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - most
+    return ", ".join(distinct[:most]) + f" and {more} more" * (more > 0)
 
 
 def interval(estimate: Estimate, decimals: int, *, signed: bool = False) -> str:

@@ -18,9 +18,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from neurofb.loop.conditions import stored_condition
-from neurofb.report.analysis import Analysis, Arm, split
+from neurofb.report.analysis import Analysis, Arm, Finding, split
 from neurofb.report.blocks import ReportImage
 from neurofb.report.measures import (
+    BAND_POWER,
     FLIGHT_TIME,
     HEART_RATE,
     RMS_ERROR,
@@ -51,9 +52,9 @@ _STYLE: dict[Any, Any] = {
 # Shape and dashes repeat what the colour says, for print in grey.
 _SHAPES = (("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "--"), ("P", "-."), ("X", ":"))
 _MOST_BINS = 90
-_MOST_PANELS = 4
 # With two values an interval is so wide that it would hide the lines.
 _LEAST_FOR_BAND = 3
+_BANDS = "with a 95 % confidence band from three on"
 
 
 @contextmanager
@@ -114,13 +115,42 @@ def _legend(figure: Figure) -> None:
     figure.legend([*found.values()], [*found], loc="outside lower center", ncols=columns)
 
 
+def primary(analysis: Analysis, finding: Finding) -> list[ReportImage]:
+    """Draw the values that entered the test, and beside them its estimate."""
+    if not all(finding.sides) or finding.against is None:
+        return []
+    figure, ((values, gap),) = _panels(1, 2, 2.5)
+    arms, estimate = (finding.arm, finding.against), finding.test.estimate
+    styles = [_style(analysis, arm) | {"label": _label(arm)} for arm in arms]
+    paired = _draw_units(values, finding.sides, styles, finding.measure)
+    gap.axvline(0, color=GREY, linewidth=0.7)
+    gap.errorbar(
+        estimate.mean, 0, xerr=estimate.high - estimate.mean, fmt="o", color="k", capsize=3
+    )
+    gap.set(
+        xlabel=f"Difference in {finding.measure.label[0].lower()}{finding.measure.label[1:]}",
+        yticks=[],
+    )
+    gap.spines["left"].set_visible(False)
+    _legend(figure)
+    caption = f"The primary outcome. A: {_points(analysis, paired)} B: the first minus the second."
+    return [picture(figure, caption)]
+
+
+def _points(analysis: Analysis, paired: bool) -> str:
+    lines = ", and a grey line joins the same one" * paired
+    return (
+        f"Each coloured point is one {analysis.unit}{lines}. "
+        "Black marks the mean and its 95 % confidence interval."
+    )
+
+
 def by_condition(analysis: Analysis) -> list[ReportImage]:
     arms = analysis.arms
     if all(analysis.n_units(arm) < 2 for arm in arms):
         return []
-    first = [] if analysis.primary is None else [analysis.primary.measure]
-    wanted = dict.fromkeys([*first, FLIGHT_TIME, analysis.success, HEART_RATE, RMS_ERROR])
-    if not (measures := [m for m in wanted if m in analysis.measures][:_MOST_PANELS]):
+    wanted = FLIGHT_TIME, analysis.success, BAND_POWER, HEART_RATE, RMS_ERROR
+    if not (measures := [m for m in wanted if m in analysis.measures]):
         return []
     courses = analysis.courses
     figure, panels = _panels(len(courses), len(measures), 0.5 + 2.1 * len(courses))
@@ -129,20 +159,17 @@ def by_condition(analysis: Analysis) -> list[ReportImage]:
     for course, row in zip(courses, panels, strict=True):
         for measure, axes in zip(measures, row, strict=True):
             values = [analysis.values(arm.on(course).rows, measure) for arm in arms]
-            paired |= _draw_units(axes, values, styles)
-            axes.set(xlim=(-0.5, len(arms) - 0.4), xticks=[], ylabel=measure.label)
+            paired |= _draw_units(axes, values, styles, measure)
             axes.set_title(f"{course} course" if course else "", fontsize=8)
     _legend(figure)
-    lines = ", and a grey line joins the same participant" * paired
-    caption = (
-        f"Outcomes by condition. Each coloured point is one {analysis.unit}{lines}. Black marks "
-        "the mean and its 95 % confidence interval."
-    )
-    return [picture(figure, caption)]
+    return [picture(figure, f"Outcomes by condition. {_points(analysis, paired)}")]
 
 
 def _draw_units(
-    axes: Axes, values: Sequence[Mapping[str, float]], styles: Sequence[dict[str, Any]]
+    axes: Axes,
+    values: Sequence[Mapping[str, float]],
+    styles: Sequence[dict[str, Any]],
+    measure: Measure,
 ) -> bool:
     """Tell whether any unit is in several arms, and so has a line."""
     units = sorted({unit for own in values for unit in own})
@@ -158,8 +185,9 @@ def _draw_units(
         places = [at + offsets[unit] for unit in own]
         dots: dict[str, Any] = {**style, "linestyle": "none", "ms": 3, "alpha": 0.85}
         axes.plot(places, [*own.values()], **dots)
-        if (mean := mean_of([*own.values()])).n > 1:
-            axes.errorbar(at + 0.2, mean.mean, mean.high - mean.mean, fmt="o", color="k", ms=3.5)
+        if (mean := mean_of([*own.values()]).within(*measure.limits)).n > 1:
+            axes.plot([at + 0.2] * 2, [mean.low, mean.high], "k", at + 0.2, mean.mean, "ko", ms=3.5)
+    axes.set(xlim=(-0.5, len(values) - 0.4), xticks=[], ylabel=measure.label)
     return paired
 
 
@@ -205,7 +233,7 @@ def time_course(analysis: Analysis) -> list[ReportImage]:
             series = np.ma.array([_binned(own, measure, n_bins, width) for own in by_unit])
             series[:, 2 * series.count(axis=0) < len(series)] = np.ma.masked
             bins = dict(zip(middles, (each.compressed() for each in series.T), strict=True))
-            _draw_means(axes, bins, _style(analysis, arm) | {"marker": ""}, _label(arm))
+            _draw_means(axes, bins, measure, _style(analysis, arm) | {"marker": ""}, _label(arm))
         axes.set(xlabel="Time from the session's start (s)", xlim=(0, n_bins * width))
     targets = {target_of(row.entry.session) for row in rows}
     if len(targets) == 1 and (target := targets.pop()) is not None:
@@ -216,7 +244,7 @@ def time_course(analysis: Analysis) -> list[ReportImage]:
     _legend(figure)
     caption = (
         f"Within sessions{note}. Means over {analysis.unit}s in bins of {width} s, while half of "
-        "them remain, with a 95 % confidence band from three on. A session drops out when it ends, "
+        f"them remain, {_BANDS}. A session drops out when it ends, "
         "so late bins hold only the longer ones."
     )
     return [picture(figure, caption)]
@@ -236,9 +264,11 @@ def _binned(rows: Sequence[Row], measure: Measure, n_bins: int, width: int) -> n
     return np.ma.masked_invalid(seconds).reshape(len(rows), n_bins, width).mean(axis=(0, 2))
 
 
-def _draw_means(axes: Axes, values: Mapping[Any, Any], style: dict[str, Any], label: str) -> None:
+def _draw_means(
+    axes: Axes, values: Mapping[Any, Any], measure: Measure, style: dict[str, Any], label: str
+) -> None:
     """Draw the mean of the values at each x, in a band."""
-    means, low, high = mean_band([*values.values()])
+    means, low, high = np.clip(mean_band([*values.values()]), *measure.limits)
     axes.plot([*values], means, label=label, **style)
     few = np.array([len(own) for own in values.values()]) < _LEAST_FOR_BAND
     axes.fill_between([*values], low, high, where=~few, color=style["color"], alpha=0.15, lw=0)
@@ -250,10 +280,10 @@ def learning(analysis: Analysis) -> list[ReportImage]:
     places: dict[str, int] = {}
     for arm in arms:
         in_order = sorted(arm.rows, key=_order)
-        for own in split(in_order, lambda row: (row.entry.participant, row.entry.visit)).values():
+        for own in split(in_order, lambda row: (analysis.person_of(row), row.entry.visit)).values():
             places |= {row.entry.name: place for place, row in enumerate(own, start=1)}
-    within = (
-        "Flight of its condition in the visit" if analysis.studies else "Session of its condition"
+    within = f"{analysis.run.capitalize()} of its condition" + " in the visit" * bool(
+        analysis.studies
     )
     views: dict[str, Callable[[Row], int]] = {
         within: lambda row: places[row.entry.name],
@@ -269,7 +299,7 @@ def learning(analysis: Analysis) -> list[ReportImage]:
         _draw_change(axes, analysis, arms, measure, x)
         axes.set_xlabel(name)
     _legend(figure)
-    caption = f"Over the training{note}. Means over {analysis.unit}s, with 95 % confidence bands."
+    caption = f"Over the training{note}. Means over {analysis.unit}s, {_BANDS}."
     return [picture(figure, caption)]
 
 
@@ -294,8 +324,8 @@ def silent_runs(analysis: Analysis) -> list[ReportImage]:
         axes.set_title(kind.capitalize(), fontsize=8)
     _legend(figure)
     caption = (
-        "In silence: at rest before each visit's flights (baseline), and in flights after them "
-        f"(transfer). Means over {analysis.unit}s, with 95 % confidence bands."
+        f"In silence, before each visit's {analysis.run}s (baseline) or after them (transfer). "
+        f"Means over {analysis.unit}s, {_BANDS}."
     )
     return [picture(figure, caption)]
 
@@ -306,6 +336,6 @@ def _draw_change(
     for arm in arms:
         parts = sorted(split(arm.rows, x).items())
         values = {at: [*analysis.values(own, measure).values()] for at, own in parts}
-        _draw_means(axes, values, _style(analysis, arm), _label(arm))
+        _draw_means(axes, values, measure, _style(analysis, arm), _label(arm))
     axes.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     axes.set_ylabel(measure.label)

@@ -6,7 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calibration.estimator import ALPHA
+from calibration.features import LEARNT_FEATURE_SETS
+from calibration.features.protocol import SPAN, ProtocolFeatures
+from calibration.grading import grade
 from calibration.profile import Profile
+from calibration.state import STATE_NAMES, STEPS_PER_SECOND
 from neurofb.errors import InputError
 from neurofb.io.documents import PROFILE_FILE
 from neurofb.io.session import STEPS_FILE, Session
@@ -20,11 +25,12 @@ from neurofb.session.summary import (
     target_of,
     true_error,
 )
-from neurofb.study.cohort import Entry, Folders, LeftOut, find
+from neurofb.study.cohort import DAMAGED, Entry, Folders, LeftOut, find
 from neurofb.types import TARGET_RANGE
 
 # A course may end at its last ring.
-_RING_SECONDS = 2.0
+RING_SECONDS = 2.0
+_PERCENT, _ANY = (0.0, 100.0), (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Measure:
     unit: str
     decimals: int
     definition: str
+    limits: tuple[float, float] = (0.0, math.inf)
+    """The values that it can take, beyond which no interval is shown."""
 
     @property
     def label(self) -> str:
@@ -48,12 +56,14 @@ FLIGHT_TIME = Measure(
     "flights. Where a task sends no start or no end, its first or last ring stands in. A flight "
     "that ends without a miss is censored: it would have lasted at least that long. A mean is "
     "therefore the restricted mean, the area under the Kaplan–Meier curve of a participant's "
-    "flights up to the longest of them.",
+    "flights up to the longest of them. One that was stopped early, and that none of the person's "
+    "like flights outlasted, has no value.",
 )
 TIME_IN_RANGE = Measure(
     *("time_in_range", "Time in range", "%", 1),
     f"The share of valid steps at which decoded arousal is within {TARGET_RANGE:g} points of the "
     "session's target, ends included.",
+    _PERCENT,
 )
 RMS_ERROR = Measure(
     *("rms_error", "RMS error", "points", 1),
@@ -63,15 +73,27 @@ AROUSAL = Measure(
     *("arousal", "Mean arousal", "%", 1),
     "The mean of decoded arousal over valid steps. The calibration's easy blocks read 25 % and its "
     "hard blocks 75 %.",
+    _ANY,
 )
 SCORE = Measure(
     *("score", "Mean score", "points", 1),
     "The mean of the protocol's score over valid steps. The calibration's baseline reads 50, and "
-    "higher is in the trained direction.",
+    "higher is in the trained direction. A new baseline resets it.",
+    _ANY,
 )
 TIME_ABOVE = Measure(
     *("time_above_baseline", "Time above baseline", "%", 1),
     "The share of valid steps at which the protocol's score is above 50.",
+    _PERCENT,
+)
+BAND_POWER = Measure(
+    *("band_power", "Band power", "µV²", 1),
+    "The power in the protocol's band, as a mean over its channels and over the 1 s windows of "
+    "valid steps. No baseline resets it, so it can be followed from day to day.",
+)
+DIVISOR_POWER = Measure(
+    *("divisor_power", "Power of the divisor", "µV²", 1),
+    "The same for the band by which a ratio protocol divides.",
 )
 TRUE_ERROR = Measure(
     *("true_error", "True RMS error", "points", 1),
@@ -94,22 +116,27 @@ ARTIFACTS = Measure(
     *("artifacts", "Artifacts", "% of steps", 1),
     f"The share of steps that are not valid, because of an artifact or lost samples. Steps up to "
     f"{FIRST_WINDOW_SECONDS:g} s are left out, since the first window is still filling.",
+    _PERCENT,
 )
 VOLUME = Measure(
-    "volume", "Mean volume", "0–1", 2, "The mean of the delivered volume over all steps."
+    *("volume", "Mean volume", "0–1", 2),
+    "The mean of the delivered volume over all steps.",
+    (0.0, 1.0),
 )
 FOLLOWING = Measure(
     *("following", "Volume follows the person", "r", 2),
     "Pearson's r of the volume with what was decoded from the EEG, over valid steps and within "
     "stages: each has its stage's mean taken off first. A stage is a level of the task's "
     "difficulty. A sham gives about 0, or less if its sound calms the person.",
+    (-1.0, 1.0),
 )
 STAGE_SHARE = Measure(
     *("stage_share", "Volume explained by the stage", "%", 0),
     "The share of the volume's variance that lies between stages. Near 100 %, the sound is a "
     "schedule that needs no EEG. A session that ends in its first stage has no value.",
+    _PERCENT,
 )
-_OF_EEG = (TIME_IN_RANGE, RMS_ERROR, AROUSAL, SCORE, TIME_ABOVE)
+_OF_EEG = (TIME_IN_RANGE, RMS_ERROR, AROUSAL, SCORE, TIME_ABOVE, BAND_POWER, DIVISOR_POWER)
 OUTCOMES = (FLIGHT_TIME, *_OF_EEG, TRUE_ERROR, HEART_RATE, RMSSD)
 MEASURES = (*OUTCOMES, ARTIFACTS, VOLUME, FOLLOWING, STAGE_SHARE)
 
@@ -147,7 +174,7 @@ def read_rows(folders: Folders) -> tuple[list[Row], list[LeftOut]]:
             _share_profile(entry.session, profiles)
             rows.append(measure(entry))
         except InputError as error:
-            damaged.append(LeftOut(entry.name, str(error), damaged=True))
+            damaged.append(LeftOut(entry.name, str(error), DAMAGED))
     if not rows:
         raise InputError(damaged[0].reason)
     return rows, damaged + found.left_out
@@ -193,8 +220,37 @@ def measure(entry: Entry) -> Row:
         level: _by_second(steps, "arousal", steps["valid"] == 1),
         VOLUME: _by_second(steps, "volume", steps["valid"] >= 0),
     }
+    values |= _band_powers(session.profile, steps)
+    if session.profile is not None and is_guessing(session.profile):
+        values |= dict.fromkeys((*_OF_EEG, FOLLOWING))
+        by_second[level] = np.full_like(by_second[level], np.nan)
     dose = summary.contingency.dose
     return Row(entry, _known(values), usable, flights, dose, by_second, unreadable_ecg)
+
+
+def is_guessing(profile: Profile) -> bool:
+    """Whether its decoder was tested, and told easy from hard no better than chance."""
+    decoder = profile.decoder
+    return decoder.features in LEARNT_FEATURE_SETS and grade(decoder) == "chance"
+
+
+def _band_powers(profile: Profile | None, steps: Columns) -> dict[Measure, float]:
+    """Recover each window's power from a protocol's state, which is a smoothed logarithm.
+
+    The feature of step k is f = (x[k] - a x[k-1]) / (1 - a), with a = ALPHA^(1/16), and stands for
+    a density of exp(centre + SPAN (f - 1/2)) V²/Hz in each of the band's 1 Hz bins.
+    """
+    features, moved = profile and profile.decoder.feature_set, steps["valid"][1:] == 1
+    if not (isinstance(features, ProtocolFeatures) and moved.any()):
+        return {}
+    kept, powers = ALPHA ** (1 / STEPS_PER_SECOND), {}
+    bands = zip(features.slots, features.centres, features.protocol.bands, strict=True)
+    for own, (slot, centre, (low, high)) in zip((BAND_POWER, DIVISOR_POWER), bands, strict=False):
+        state = steps[STATE_NAMES[slot]]
+        feature = ((state[1:] - kept * state[:-1]) / (1 - kept))[moved]
+        density = np.exp(centre + SPAN * (feature - 0.5)).mean()
+        powers[own] = float(1e12 * density * (high - low + 1))
+    return powers
 
 
 def _known(values: Mapping[Measure, float | None]) -> dict[Measure, float]:
@@ -216,7 +272,7 @@ def _flights(entry: Entry, length: float) -> tuple[FlightTime, ...]:
         return ()  # Nobody flew; the course was at most announced.
     shortest_whole = 0.0
     if entry.study is not None:
-        shortest_whole = min(entry.study.design.duration, COURSE_SECONDS) - _RING_SECONDS
+        shortest_whole = min(entry.study.design.duration, COURSE_SECONDS) - RING_SECONDS
     flights, take_off = [], None
     for time, text in markers:
         if text == TRIAL_START or (
@@ -230,5 +286,8 @@ def _flights(entry: Entry, length: float) -> tuple[FlightTime, ...]:
             take_off = None
     if take_off is not None and info.outcome == "complete":
         rings = [time for time, text in markers if text == RING_PASS and time >= take_off]
-        flights.append(FlightTime(max(rings, default=length) - take_off, censored=True))
+        end = max(rings, default=length)
+        # Rings that stop coming well before the course or the recording ends tell of a miss.
+        whole = end - take_off >= (shortest_whole or COURSE_SECONDS - RING_SECONDS)
+        flights.append(FlightTime(end - take_off, whole or length - end <= 2 * RING_SECONDS))
     return tuple(flights)

@@ -23,10 +23,11 @@ from neurofb.report.blocks import (
     ReportTable,
     Section,
     number_cell,
+    some_of,
     text_table,
 )
 from neurofb.report.figures import picture
-from neurofb.report.measures import ARTIFACTS, LENGTH, MEASURES, Row
+from neurofb.report.measures import ARTIFACTS, LENGTH, MEASURES, Row, is_guessing
 from neurofb.report.statistics import mean_of
 from neurofb.report.traces import trace_picture
 from neurofb.study.cohort import Entry, LeftOut
@@ -48,6 +49,7 @@ _SOME_DRAWN = (
     f"Each participant's first decoder is drawn, for up to {_MOST_DECODER_PICTURES} people. Report "
     "one participant's folder to see all of theirs."
 )
+_GUESSING = "The decoder is at chance, so its sessions are left out of the decoded measures."
 _PERCENTILES = {"Median": 50, "95th percentile": 95, "99th percentile": 99, "Longest": 100}
 
 
@@ -81,7 +83,8 @@ def calibration_blocks(entries: Sequence[Entry]) -> list[Block]:
     many, drawn = len(profiles) > _MOST_OPEN_PROFILES, _to_draw(profiles)
     for index, (profile, users) in enumerate(profiles, start=1):
         rows = [finding for finding in profile.verdict.findings() if finding[0] != "Next"]
-        rows.append(("Channels", ", ".join(profile.decoder.used)))
+        rows += [("Warning", _GUESSING)] * is_guessing(profile)
+        rows += [("Gains", _gains(profile)), ("Channels", ", ".join(profile.decoder.used))]
         table = text_table(f"calibration-{index}", [], rows, f"Used in: {_which(users, entries)}")
         codes = dict.fromkeys(filter(None, (entry.participant for entry in users)))
         name = f"Profile {index}" + f": {', '.join(codes)}" * bool(codes)
@@ -97,8 +100,8 @@ def calibration_blocks(entries: Sequence[Entry]) -> list[Block]:
                 number_cell(len(profile.decoder.used), 0, "channels"),
                 number_cell(profile.verdict.auc, 2, "auc"),
                 number_cell(math.nan if effect is None else effect.size, 0, "effect"),
-                Cell("no" if profile.gains is None else "yes"),
-                number_cell(len(profile.verdict.warnings), 0, "warnings"),
+                Cell(_gains(profile)),
+                number_cell(len(profile.verdict.warnings) + is_guessing(profile), 0, "warnings"),
             ]
         )
     if len(profiles) == 1:
@@ -109,6 +112,12 @@ def calibration_blocks(entries: Sequence[Entry]) -> list[Block]:
         table = replace(table, caption=_SOME_DRAWN)
     each = [Section("Each profile's findings", sections, folded=True)] if many else sections
     return [*_shown(table, "Overview"), *each]
+
+
+def _gains(profile: Profile) -> str:
+    if profile.gains is None:
+        return "none"
+    return f"with the prior “{profile.prior}”" if profile.prior else "from the data alone"
 
 
 def _to_draw(profiles: Sequence[tuple[Profile, Sequence[Entry]]]) -> set[int]:
@@ -125,7 +134,15 @@ def session_blocks(rows: Sequence[Row], reasons: Mapping[str, str]) -> list[Bloc
     blocks = []
     visits = split((r for r in rows if r.entry.study), lambda row: row.entry.session.folder.parent)
     if len(visits) > 1:
-        columns = ["Participant", "Visit", "Group", "Date", "Runs done", ARTIFACTS.label]
+        columns = [
+            "Participant",
+            "Visit",
+            "Group",
+            "Date",
+            "Runs done",
+            "Ring scale",
+            ARTIFACTS.label,
+        ]
         table = ReportTable("by-visit", columns, [*map(_visit, visits.values())])
         blocks += _shown(table, "By visit")
     if len(rows) > MOST_SESSIONS:
@@ -140,10 +157,11 @@ def _visit(rows: Sequence[Row]) -> list[Cell]:
     artifacts = mean_of([row.values[ARTIFACTS] for row in rows if ARTIFACTS in row.values])
     return [
         Cell(entry.participant or NOTHING),
-        Cell(str(entry.visit)),
+        Cell(str(entry.visit), f"{entry.excluded.kind}: not counted" if entry.excluded else ""),
         Cell("hidden" if entry.blind and entry.study.design.groups else entry.group or NOTHING),
         Cell(entry.study.info.started[:10]),
         Cell(f"{len(entry.study.done)} of {len(entry.study.trials)}", numeric=True),
+        number_cell(max(row.entry.ring_scale or 0 for row in rows) or math.nan, 2, "ring_scale"),
         number_cell(artifacts.mean, ARTIFACTS.decimals, ARTIFACTS.key),
     ]
 
@@ -273,5 +291,4 @@ def _warning_table(entries: Sequence[Entry]) -> ReportTable:
 def _which(some: Sequence[Entry], entries: Sequence[Entry]) -> str:
     if len(some) == len(entries) > 1:
         return "all sessions"
-    names = ", ".join(entry.name for entry in some[:3])
-    return names if len(some) <= 3 else f"{names} and {len(some) - 3} more"
+    return some_of((entry.name for entry in some), 3)

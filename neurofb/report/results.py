@@ -18,14 +18,18 @@ from neurofb.report.blocks import (
     Section,
     degrees,
     estimate_cell,
+    interval,
     number,
     number_cell,
     p_value,
     plural,
     sizes,
+    spoken,
     spoken_test,
 )
+from neurofb.report.flow import participants
 from neurofb.report.measures import (
+    BAND_POWER,
     FLIGHT_TIME,
     FOLLOWING,
     HEART_RATE,
@@ -36,22 +40,20 @@ from neurofb.report.measures import (
     Measure,
     Row,
 )
-from neurofb.report.statistics import Estimate, difference, mean_of
-from neurofb.session.summary import is_scored
+from neurofb.report.methods import conditions, joined, span
+from neurofb.report.statistics import WELCH, Estimate, adjusted_difference, difference, mean_of
 
 _GUESSES = ("real", "sham", "silence", "unsure")
 _PRIMARY = "Primary outcome."
 _CONTINGENCY = (FOLLOWING, STAGE_SHARE)
-# A longer table of tests is folded, so that it does not bury what follows it.
-_MOST_OPEN_ROWS = 36
 
 
 def results(analysis: Analysis) -> list[Block]:
+    people = Section("Participants", participants(analysis))
     if not analysis.arms:
-        return [Section("Participants", _participants(analysis))] * (analysis.cohort is not None)
+        return [people] * (analysis.cohort is not None)
     return [
-        *_primary(analysis),
-        Section("Participants", _participants(analysis)),
+        people,
         Section("Conditions", [Paragraph(text, lead) for lead, text in conditions(analysis)]),
         Section("Outcomes by condition", _outcomes(analysis)),
         Section("What the feedback followed", _feedback(analysis)),
@@ -70,116 +72,59 @@ def finding_sentence(finding: Finding) -> str:
     return f"{finding.measure.label}, {finding.label}{course}: {result}{holm}."
 
 
-def _primary(analysis: Analysis) -> list[Block]:
+def opening(analysis: Analysis, notices: Sequence[Block] = ()) -> list[Block]:
+    """Give the primary result, whatever qualifies it, and its picture."""
     if (finding := analysis.primary) is None:
-        if not any(math.isfinite(each.test.p) for each in analysis.secondary):
-            return []
-        return [Paragraph("None was named beforehand, so all tests are exploratory.", _PRIMARY)]
+        none = Paragraph("None was named beforehand, so all tests are exploratory.", _PRIMARY)
+        return [*[none] * bool(analysis.n_secondary), *notices]
     caption = (
-        "The study file named this test before the first flight. It is not corrected, and all "
-        f"others are. {_units(analysis)} {_pooling([finding])}"
+        f"The study file named this test before the first {analysis.run}. It is not corrected, "
+        f"and all others are. {_units(analysis)}"
     )
-    return [
-        Paragraph(finding_sentence(finding), _PRIMARY, "primary"),
-        _test_table("primary", [finding], caption),
+    text = f"{finding_sentence(finding)} {_pooling([finding])}"
+    blocks: list[Block] = [
+        Paragraph(text, _PRIMARY, "primary"),
+        *_allowing_for_rings(analysis, finding),
     ]
+    tables = [_test_table("primary", [finding], caption)]
+    if (whole := analysis.primary_with_withdrawn) is not None:
+        lead = "With all that was withdrawn or set aside:"
+        blocks.append(Paragraph(f"{spoken_test(whole.test, whole.measure.decimals)}.", lead))
+        tables.append(_test_table("with-withdrawn", [whole], f"{lead[:-1]}."))
+    details = Section("The primary test as a table", tables, folded=True)
+    return [*blocks, *notices, *figures.primary(analysis, finding), details]
+
+
+def _allowing_for_rings(analysis: Analysis, finding: Finding) -> list[Block]:
+    """Between people, flight time also depends on the size of each one's rings."""
+    known = {u: scale for u, scale in analysis.ring_scales.items() if u in finding.test.units}
+    apart = finding.measure is FLIGHT_TIME and finding.test.name == WELCH and all(finding.sides)
+    if not apart or known.keys() != finding.test.units or len(set(known.values())) < 2:
+        return []
+    logs = {unit: math.log(scale) for unit, scale in known.items()}
+    first, second = finding.sides
+    means = (mean_of([known[unit] for unit in side]).mean for side in finding.sides)
+    text = "Their scale was {}, and on average {:.2f} against {:.2f}.".format(
+        span(known.values(), 2), *means
+    )
+    if adjusted := adjusted_difference(first, second, logs):
+        text += (
+            f" With its logarithm as a covariate, the difference is "
+            f"{spoken(adjusted[0], 1, signed=True)}, p {p_value(adjusted[1], spoken=True)}."
+        )
+    return [Paragraph(text, "Ring size differed between people.")]
 
 
 def _units(analysis: Analysis) -> str:
     if analysis.by_participant:
-        return "Each participant enters once."
+        return f"Each {analysis.unit} enters once."
     return "Each session enters once, and the result holds for this one person only."
 
 
 def _pooling(findings: Sequence[Finding]) -> str:
-    """Say which conditions' flights stand for each group."""
-    groups = {
-        arm.label: dict.fromkeys(stored_condition(str(r.entry.planned)).label for r in arm.rows)
-        for each in findings
-        for arm in (each.arm, each.against)
-        if arm and arm.condition is None and arm.rows
-    }
-    return " ".join(f"{label}: {', '.join(own)}." for label, own in groups.items())
-
-
-def _participants(analysis: Analysis) -> list[Block]:
-    """Follow people from screening to analysis, as a CONSORT diagram does."""
-    design, cohort = analysis.design, analysis.cohort
-    if design is None or not (cohort or analysis.by_participant):
-        return []
-    steps: dict[str, set[str | None]] = {}
-    if cohort is not None:
-        steps["Screened"] = {each.participant for each in cohort.allocations}
-        steps["Screened out"] = {each.participant for each in cohort.screened_out}
-        steps["Enrolled"] = {each.participant for each in cohort.enrolled}
-    for visit in range(1, max(design.visits or 1, *(s.visit for s in analysis.studies)) + 1):
-        whole = (s for s in analysis.studies if s.visit == visit and not s.pending)
-        steps[f"Completed visit {visit}"] = {study.participant for study in whole}
-    if design.fallback is not None:
-        replaced = {study.participant for study in analysis.studies if study.info.replaced}
-        steps["Had the fallback"] = replaced
-    steps["Analysed"] = {row.entry.participant for row in analysis.counted}
-    # Who had the fallback tells of their group, too.
-    blind = len(analysis.counted) < len(analysis.rows) or (cohort is not None and cohort.blind)
-    if blind:
-        steps.pop("Had the fallback", None)
-    group_of = {study.participant: study.group for study in analysis.studies}
-    group_of |= {each.participant: each.group for each in (cohort.enrolled if cohort else ())}
-    groups = [] if blind else list(design.groups)
-    rows = []
-    for step, codes in steps.items():
-        counts = Counter(map(group_of.get, codes))
-        key = step.lower().replace(" ", "_")
-        by_group = [math.nan if step.startswith("Screened") else counts[g] for g in groups]
-        cells = [number_cell(n, 0, key, group=g) for g, n in zip(groups, by_group, strict=True)]
-        rows.append([Cell(step), number_cell(len(codes), 0, key), *cells])
-    caption = f"The study file planned for {design.participants}. " * bool(design.participants)
-    if cohort is None:
-        caption += "These folders hold no record of who was screened out."
-    columns = ["", "All", *(f"Group “{group}”" for group in groups)]
-    reasons = Counter(each.reason for each in (cohort.screened_out if cohort else ()))
-    return [
-        ReportTable("participants", columns, rows, caption),
-        *(Paragraph(str(reason), f"Screened out ({n}).") for reason, n in reasons.items()),
-    ]
-
-
-def conditions(analysis: Analysis) -> list[tuple[str, str]]:
-    """Return (label, sentence) for each thing that was played."""
-    rows = [row for arm in analysis.arms for row in arm.rows]
-    return list(dict.fromkeys(map(_condition, rows)))
-
-
-def _condition(row: Row) -> tuple[str, str]:
-    entry, info = row.entry, row.entry.session.info
-    assert info.settings is not None
-    settings, played = info.settings, stored_condition(info.settings.condition)
-    text = played.description
-    if settings.recorded_volume:
-        text = "the volume that the replayed session had recorded"
-    elif played.name == "proportional" and is_scored(entry.session):
-        text = "volume that rises with the protocol's score"
-    elif played.name == "sham" and info.format_version == 1:
-        text = (
-            "the volume that real feedback would play to a model of the person, with the course's "
-            "stages shuffled, by which it can be told from real feedback"
-        )
-    elif played.name == "sham" and settings.sham_of:
-        text += f"; the law is that of “{stored_condition(settings.sham_of).label}”"
-    if played.name == "sham" and settings.sham_mix:
-        text += f", mixed with {100 * settings.sham_mix:g} % real feedback"
-    if settings.yoke is not None:
-        text += "; yoked to a recorded session"
-    if played.needs_gains and played.contingent:
-        follows = settings.feedforward and row.dose
-        text += "; it also rises with the task's difficulty (feed-forward)" if follows else ""
-    if entry.planned != played.name:
-        planned = stored_condition(str(entry.planned))
-        return f"{planned.label}, fallback:", (
-            f"for people whose calibration gave no gains, {text}. They are analysed as planned."
-        )
-    name = f" (“{played.name}” in files and commands)"
-    return f"{played.label}{name * (played.name not in played.label.lower())}:", f"{text}."
+    """Say what was played in the runs that stand for each group."""
+    arms = (arm for each in findings for arm in (each.arm, each.against))
+    return joined(f"{a.label} had {a.played}." for a in arms if a and not a.condition and a.rows)
 
 
 def _outcomes(analysis: Analysis) -> list[Block]:
@@ -224,7 +169,9 @@ def _means(
 def _mean_cell(
     values: Mapping[str, float], n_units: int, measure: Measure, keys: Mapping[str, object]
 ) -> Cell:
-    cell = estimate_cell(mean_of([*values.values()]), measure.decimals, keys)
+    mean = mean_of([*values.values()])
+    shown = interval(mean.within(*measure.limits), measure.decimals)
+    cell = replace(estimate_cell(mean, measure.decimals, keys), detail=shown)
     if 0 < len(values) < n_units:
         return replace(cell, detail=f"{cell.detail} (n = {len(values)})")
     return cell
@@ -239,11 +186,11 @@ def _censored(arm: Arm, keys: dict[str, object]) -> Cell:
 
 def _feedback(analysis: Analysis) -> list[Block]:
     stages = sorted({stage for arm in analysis.arms for row in arm.rows for stage in row.dose})
-    table = _means("contingency", analysis, analysis.arms, _CONTINGENCY)
+    table = _means("contingency", analysis, analysis.arms, _CONTINGENCY[: 1 + bool(stages)])
     doses = [[Cell(f"Mean volume at difficulty {s:g}"), *_doses(analysis, s)] for s in stages]
     caption = (
-        "Real feedback follows the person within a stage of the task. A sham does not, and should "
-        f"give the same dose in each stage. {table.caption}"
+        f"Real feedback follows the person{' within a stage of the task' * bool(stages)}. A sham "
+        f"does not, and should give the same dose. {table.caption}"
     )
     table = replace(table, rows=[*table.rows[1:], *doses], caption=caption)
     return [table, *figures.time_course(analysis)]
@@ -266,21 +213,21 @@ def _comparisons(analysis: Analysis) -> list[Block]:
 def _learning(analysis: Analysis) -> list[Block]:
     findings = [each for each in analysis.secondary if each.kind == "feedback" and each.per]
     method = (
-        "A straight line is fitted to each participant's flights of a condition, within visits "
-        "or across them, and the slopes are tested. A censored flight enters with its length."
-    )
+        f"A straight line is fitted to each participant's {analysis.run}s of a condition, within "
+        "visits or across them, and the slopes are tested."
+    ) + " A censored flight enters with its length." * (FLIGHT_TIME in analysis.measures)
     return [*figures.learning(analysis), *_tests("learning", analysis, findings, method)]
 
 
 def _silent_runs(analysis: Analysis) -> list[Block]:
     blocks: list[Block] = []
     for kind, meaning in (
-        ("baseline", "Baseline: rest in silence, before each visit's flights."),
-        ("transfer", "Transfer: flights in silence after each visit's training."),
+        ("baseline", f"Baseline: rest in silence, before each visit's {analysis.run}s."),
+        ("transfer", f"Transfer: {analysis.run}s in silence after each visit's training."),
     ):
         if not (arms := analysis.silent_runs(kind)):
             continue
-        wanted = (analysis.level, HEART_RATE, RMSSD) if kind == "baseline" else OUTCOMES
+        wanted = (analysis.level, BAND_POWER, HEART_RATE, RMSSD) if kind == "baseline" else OUTCOMES
         measures = [m for m in wanted if any(m in row.values for a in arms for row in a.rows)]
         rows: list[Sequence[Cell]] = []
         for visit in sorted({row.entry.visit or 1 for arm in arms for row in arm.rows}):
@@ -297,36 +244,37 @@ def _silent_runs(analysis: Analysis) -> list[Block]:
 def _tests(id: str, analysis: Analysis, findings: Sequence[Finding], method: str) -> list[Block]:
     if not findings:
         return []
-    n_tests = sum(math.isfinite(each.test.p) for each in analysis.secondary)
     caption = (
-        f"Two-sided tests. {_units(analysis)} Holm's p is corrected for "
-        f"all {plural(n_tests, 'secondary test')} of these results; the intervals are not."
+        f"Two-sided tests. {_units(analysis)} Holm's p is corrected for all "
+        f"{plural(analysis.n_secondary, 'secondary test')} of these results; the intervals are not."
     )
-    if not any(math.isfinite(each.test.p) for each in findings):
-        table = _test_table(id, findings, method)
+    if not (n_tests := sum(math.isfinite(each.test.p) for each in findings)):
+        table = _test_table(id, findings, method, analysis.run)
         return [Section("Estimates, from too few values for a test", [table], folded=True)]
-    table = _test_table(id, findings, f"{caption} {method}")
-    if len(findings) <= _MOST_OPEN_ROWS:
-        return [table]
     n_held = sum(each.p_holm < 0.05 for each in findings)
-    title = f"{len(findings)} results, of which {n_held} have p < 0.05 after correction"
-    return [Section(title, [table], folded=True)]
+    title = f"{plural(n_tests, 'secondary test')}, of which {n_held} with p < 0.05 after correction"
+    return [
+        Section(
+            title, [_test_table(id, findings, f"{caption} {method}", analysis.run)], folded=True
+        )
+    ]
 
 
-def _heading(finding: Finding) -> str:
+def _heading(finding: Finding, run: str) -> str:
     runs = "" if finding.kind == "feedback" else f", {finding.kind} runs"
     course = f", {finding.course} course" if finding.course else ""
-    change = f", change from {finding.per} to {finding.per}" if finding.per else ""
+    per = run if finding.per == "flight" else finding.per
+    change = f", change from {per} to {per}" if per else ""
     return f"{finding.label}{runs}{course}{change}"
 
 
-def _test_table(id: str, findings: Sequence[Finding], caption: str) -> ReportTable:
+def _test_table(id: str, findings: Sequence[Finding], caption: str, run: str = "") -> ReportTable:
     columns = ["", "Estimate\n(95 % CI)", "Test", "n", "t (df)", "Effect size", "p", "Holm's p"]
     if not any(math.isfinite(each.p_holm) for each in findings):
         columns = columns[: 7 if any(math.isfinite(each.test.p) for each in findings) else 2]
     by_heading: dict[str, list[list[Cell]]] = {}
     for each in findings:
-        by_heading.setdefault(_heading(each), []).append(_test_row(each)[: len(columns)])
+        by_heading.setdefault(_heading(each, run), []).append(_test_row(each)[: len(columns)])
     rows = [row for heading, own in by_heading.items() for row in ([Cell(heading)], *own)]
     return ReportTable(id, columns, rows, caption)
 
@@ -384,12 +332,12 @@ def guessing_sentence(analysis: Analysis) -> str | None:
         for truth in ("real", "sham")
     )
     test = difference(real, sham)
-    shares = (number(mean_of([*own.values()]).mean, 0) for own in (real, sham))
+    first, second = (number(mean_of([*own.values()]).mean, 0) for own in (real, sham))
     return (
-        "Participants guessed “real” after {} % of flights with real feedback, and {} % of those "
-        "with other sound. The difference, in points, is {}. It is not corrected, since that would "
-        "flatter the blinding."
-    ).format(*shares, spoken_test(test, 0))
+        f"Participants guessed “real” after {first} % of {analysis.run}s with real feedback, and "
+        f"{second} % of those with other sound. The difference, in points, is "
+        f"{spoken_test(test, 0)}. It is not corrected, since that would flatter the blinding."
+    )
 
 
 def _blinding(analysis: Analysis) -> list[Block]:
@@ -411,9 +359,9 @@ def _blinding(analysis: Analysis) -> list[Block]:
     if not rows:
         return []
     caption = (
-        "What participants guessed after each flight, by what was played. Bang's index is the "
-        f"share of right guesses less that of wrong ones, averaged over {analysis.unit}s: 1 if all "
-        "could tell, and about 0 for guesses between two choices at random. Anyone can tell "
+        f"What participants guessed after each {analysis.run}, by what was played. Bang's index "
+        f"is the share of right guesses less that of wrong ones, averaged over {analysis.unit}s: 1 "
+        "if all could tell, and about 0 for guesses between two choices at random. Anyone can tell "
         "silence from sound."
     )
     columns = ["Played", *(guess.capitalize() for guess in _GUESSES), "Bang's index"]
@@ -437,4 +385,6 @@ def _questions(analysis: Analysis) -> list[Block]:
             ]
             rows.append([Cell("No answer" if choice is None else choice), *cells])
     columns = ["", *(arm.label for arm in analysis.arms)]
-    return [ReportTable("questions", columns, rows, "Flights, by their answer.")] * bool(rows)
+    return [
+        ReportTable("questions", columns, rows, f"{analysis.run.capitalize()}s, by their answer.")
+    ] * bool(rows)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -19,6 +19,10 @@ class Estimate:
     low: float = math.nan
     high: float = math.nan
 
+    def within(self, least: float, most: float) -> "Estimate":
+        """Cut the interval to the values that are possible."""
+        return replace(self, low=max(self.low, least), high=min(self.high, most))
+
 
 @dataclass(frozen=True)
 class TTest:
@@ -33,6 +37,8 @@ class TTest:
     p: float = math.nan
     effect: float = math.nan
     """Hedges' g for two samples; else Cohen's dz, the mean over the standard deviation."""
+    units: frozenset[str] = frozenset()
+    """Who entered a test of a difference."""
 
     @property
     def effect_name(self) -> str:
@@ -72,7 +78,12 @@ def difference(first: Mapping[str, float], second: Mapping[str, float]) -> TTest
     both = [unit for unit in first if unit in second]
     a, b = ([own[unit] for unit in own if unit not in both] for own in (first, second))
     if both and len(both) >= min(len(a), len(b)):
-        return against_zero([first[unit] - second[unit] for unit in both], PAIRED)
+        test = against_zero([first[unit] - second[unit] for unit in both], PAIRED)
+        return replace(test, units=frozenset(both))
+    return replace(_welch(a, b), units=frozenset(first.keys() ^ second.keys()))
+
+
+def _welch(a: Sequence[float], b: Sequence[float]) -> TTest:
     sizes = len(a), len(b)
     gap = float(np.mean(a) - np.mean(b)) if a and b else math.nan
     if min(sizes) < 2 or not (_varies(a) or _varies(b)):
@@ -86,6 +97,23 @@ def difference(first: Mapping[str, float], second: Mapping[str, float]) -> TTest
     g = gap / math.sqrt(np.average(spreads**2, weights=degrees)) * (1 - 3 / (4 * sum(sizes) - 9))
     estimate = Estimate(sum(sizes), gap, low, high)
     return TTest(WELCH, sizes, estimate, float(found.statistic), df, float(found.pvalue), g)
+
+
+def adjusted_difference(
+    first: Mapping[str, float], second: Mapping[str, float], covariate: Mapping[str, float]
+) -> tuple[Estimate, float] | None:
+    """Give b and its p in y = a + b [first] + c covariate + error, by least squares (ANCOVA).
+
+    The two samples share no unit. None if the values are too few to tell b from c.
+    """
+    y = np.array([*first.values(), *second.values()])
+    X = np.array([[1, unit in first, covariate[unit]] for unit in (*first, *second)], dtype=float)
+    if (df := len(y) - 3) < 1 or np.linalg.matrix_rank(X) < 3 or not _varies(y.tolist()):
+        return None
+    fitted, (residual,), *_ = np.linalg.lstsq(X, y, rcond=None)
+    b, error = float(fitted[1]), math.sqrt(residual / df * np.linalg.inv(X.T @ X)[1, 1]) or 1e-12
+    low, high = map(float, stats.t.interval(0.95, df, b, error))
+    return Estimate(len(y), b, low, high), float(2 * stats.t.sf(abs(b) / error, df))
 
 
 def _varies(values: Sequence[float]) -> bool:

@@ -135,16 +135,21 @@ class Cohort:
         return sorted(counted, key=lambda s: (codes.index(str(s.participant)), s.visit))
 
 
-def visits_on_disk(cohort: Path, participant: str | None = None) -> list[Study]:
-    """Open a cohort's visits, or one person's, by what they hold and whether or not they count."""
-    found = []
+def visits_on_disk(
+    cohort: Path, participant: str | None = None, *, strict: bool = True
+) -> list[Study]:
+    """Open a cohort's visits, or one person's, by what they hold and whether or not they count.
+
+    A damaged one is passed over if it is somebody else's, or if not `strict`.
+    """
+    found, own = [], cohort / person_folder(participant) if participant else cohort
     for depth in (1, 2, 3):
         for file in sorted(cohort.glob("[!.]*/" * depth + STUDY_FILE)):
             try:
                 if participant in (None, read_study_info(file.parent).participant):
                     found.append(load_study(file.parent))
-            except InputError:  # Somebody else's damaged visit need not keep this person waiting.
-                if participant is None or file.is_relative_to(cohort / person_folder(participant)):
+            except InputError:
+                if strict and file.is_relative_to(own):
                     raise
     return found
 

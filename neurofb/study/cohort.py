@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from calibration.profile import person_key
 from neurofb.errors import InputError
 from neurofb.io.session import (
     EVENTS_FILE,
@@ -20,9 +21,11 @@ from neurofb.io.session import (
 )
 from neurofb.study.allocation import Cohort, CohortInfo, cohort_of, is_cohort
 from neurofb.study.folder import Study, Trial, is_study, load_study
-from neurofb.study.register import ALLOCATION_FOLDER, NOTES_FOLDER, Exclusion, person_key
+from neurofb.study.register import ALLOCATION_FOLDER, NOTES_FOLDER, Exclusion
 
 Folders = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+DAMAGED = "Damaged"
 
 # What systems and archivers leave behind: `._*`, `.DS_Store`, `.Trashes` and the like.
 _HIDDEN = (".", "__MACOSX")
@@ -85,6 +88,17 @@ class Entry:
         return self.condition if self.trial is None or self.blind else self.trial.planned
 
     @property
+    def had_fallback(self) -> bool:
+        return self.condition != self.planned
+
+    @property
+    def ring_scale(self) -> float | None:
+        """None unless the built-in task was flown."""
+        info = self.session.info
+        built_in = self.study is None or self.study.design.task == "built-in"
+        return info.ring_scale if info.course and built_in else None
+
+    @property
     def answers(self) -> dict[str, str]:
         return {} if self.trial is None or self.blind or self.interrupted else self.trial.answers
 
@@ -93,7 +107,12 @@ class Entry:
 class LeftOut:
     name: str
     reason: str
-    damaged: bool = False
+    kind: str | None
+    """The reason in a word or two; None for a folder that holds no session."""
+
+    @property
+    def damaged(self) -> bool:
+        return self.kind == DAMAGED
 
 
 @dataclass(frozen=True)
@@ -142,8 +161,8 @@ def find(folders: Folders) -> Found:
 class _Search:
     def __init__(self) -> None:
         self.sessions: list[Path] = []
-        self.passed_over: dict[Path, tuple[str, bool]] = {}
-        """The reason, and whether something is damaged."""
+        self.passed_over: dict[Path, tuple[str, str | None]] = {}
+        """The reason and its kind."""
         self._holds: dict[Path, bool] = {}
 
     def walk(self, folder: Path) -> bool:
@@ -159,18 +178,18 @@ class _Search:
             inside = [path.resolve() for path in visible if path.is_dir()]
             session, remains = is_session(folder), (folder / STEPS_FILE).exists()
         except OSError as error:
-            self.passed_over[folder] = f"'{folder}' cannot be read: {error.strerror}.", True
+            self.passed_over[folder] = f"'{folder}' cannot be read: {error.strerror}.", DAMAGED
             return True
         if session:
             self.sessions.append(folder)
         elif remains:
-            self.passed_over[folder] = f"'{folder}' has lost its {INFO_FILE}. Restore it.", True
+            self.passed_over[folder] = f"'{folder}' has lost its {INFO_FILE}. Restore it.", DAMAGED
         if is_cohort(folder):
             inside = [path for path in inside if path.name not in (ALLOCATION_FOLDER, NOTES_FOLDER)]
         barren = [path for path in inside if not self.walk(path)]
         holds = session or remains or len(barren) < len(inside)
         if holds:  # Else this folder is listed as a whole.
-            self.passed_over |= dict.fromkeys(barren, ("The folder holds no session.", False))
+            self.passed_over |= dict.fromkeys(barren, ("The folder holds no session.", None))
         return holds
 
 
@@ -184,7 +203,7 @@ def _open(names: dict[Path, str]) -> tuple[list[Entry], list[LeftOut]]:
                 study = load_study(path.parent) if is_study(path.parent) else None
                 places[path.parent] = study, None if study is None else cohort_of(study)
         except InputError as error:
-            unreadable.append(LeftOut(name, str(error), damaged=True))
+            unreadable.append(LeftOut(name, str(error), DAMAGED))
             continue
         study, cohort = places[path.parent]
         trial = None if study is None else study.trial_of(path)
@@ -258,7 +277,7 @@ def _without_copies(entries: list[Entry]) -> tuple[list[Entry], list[LeftOut]]:
     for entry in sorted(entries, key=progress, reverse=True):
         alike = kept[entry.session.info.model_dump_json()]
         if first := next((other for other in alike if _same_records(entry, other)), None):
-            copies[entry.name] = LeftOut(entry.name, f"It is a copy of {first.name}.")
+            copies[entry.name] = LeftOut(entry.name, f"It is a copy of {first.name}.", "Copy")
         else:
             alike.append(entry)
     return [entry for entry in entries if entry.name not in copies], list(copies.values())

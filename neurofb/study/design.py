@@ -33,7 +33,7 @@ Course = Literal["easy", "hard"]
 
 EXAMPLES = {
     name: Path(__file__).with_name(f"{stem}.toml")
-    for name, stem in {"study": "example", "cohort": "cohort", "faller": "faller"}.items()
+    for name, stem in {"study": "example", "cohort": "groups", "faller": "faller"}.items()
 }
 OUTCOMES = (
     *("flight_time", "time_in_range", "rms_error", "arousal", "volume", "artifacts"),
@@ -313,6 +313,12 @@ class StudyDesign(Model):
         slots = itertools.product(range(self.trials // len(pairs)), pairs)
         ranked = sorted(slots, key=lambda slot: (slot[0], derive_seed(seed, participant, slot)))
         return [pair for _, pair in ranked]
+
+    def compared(self, *groups: str) -> list[set[str]]:
+        """Give the conditions on which two groups are compared: their own, if both have any."""
+        first, second = (set(self.groups[name]) for name in groups)
+        own = [first - second, second - first]
+        return own if all(own) else [first, second]
 
     def rest_before(self, number: int) -> float:
         """Return the seconds between a trial, counted from 1, and the one before it."""

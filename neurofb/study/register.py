@@ -6,7 +6,6 @@ Each record is a file of its own, so that copies of a cohort can be merged.
 import hashlib
 import re
 import secrets
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from calibration.profile import person_key
 from calibration.schema import Model
 from neurofb.errors import InputError
 from neurofb.io.documents import read_document, write_document
@@ -112,7 +112,8 @@ class Register:
     @property
     def doubles(self) -> dict[str, str]:
         """Each code that only spells another differently, and the one that stands for both."""
-        withdrawn, first = self.withdrawn, {}
+        withdrawn = self.withdrawn
+        first: dict[tuple[str, ...], str] = {}
         codes = sorted(self.enrolled, key=lambda code: code in withdrawn)
         standing = {code: first.setdefault(person_key(code), code) for code in codes}
         return {code: other for code, other in standing.items() if other != code}
@@ -209,13 +210,6 @@ def add_note(cohort: Path, note: Note) -> None:
     (folder := cohort / NOTES_FOLDER).mkdir(exist_ok=True)
     name = f"{len(_records(folder)) + 1:04d}-{secrets.token_hex(4)}.json"
     write_document(folder / name, note)
-
-
-def person_key(code: str) -> tuple[str, ...]:
-    """Give what is left of a code without letter case, separators and leading zeros."""
-    text = unicodedata.normalize("NFKC", code).strip().casefold().removeprefix("sub-")
-    parts = re.findall(r"\d+|[^\d\s_.-]+", text)
-    return tuple(part.lstrip("0") for part in parts) or (text,)
 
 
 def require_distinct_code(code: str, others: Sequence[str]) -> None:

@@ -11,17 +11,25 @@ from neurofb.io.settings import MarkerMap
 from neurofb.session.devices import open_devices
 from neurofb.sources.opening import SourceLike, is_live, is_virtual
 from neurofb.sources.simulated import on_a_later_visit
-from neurofb.study.allocation import Cohort, enrol, is_cohort
-from neurofb.study.design import beside, load_design
+from neurofb.study.allocation import Cohort, enrol, is_cohort, visits_on_disk
+from neurofb.study.checks import (
+    primary_lacks,
+    require_own_profile,
+    require_same_code,
+    require_same_profile,
+    require_same_training,
+)
+from neurofb.study.design import beside, digests_of, load_design
 from neurofb.study.folder import Study, lay_out
 from neurofb.study.laws import TrialLaws, find_donors
 from neurofb.study.visit_runner import VisitRunner
 from neurofb.study.visits import (
+    UNCOMPARED,
     new_visit,
     open_cohort,
     readmit,
     require_due,
-    require_same_profile,
+    task_setup,
     visit_folder,
     visits_of,
 )
@@ -73,14 +81,15 @@ def run_study(
     Study
         The visit. Some trials are still `pending` if the operator stopped it.
     """
-    design, profile = load_design(file), as_profile(profile)
+    asked, profile = load_design(file), as_profile(profile)
     out, participant = Path(out), participant or None
     if not (is_live(source) or is_virtual(source)):
         raise InputError(
             f"A study needs a participant, and '{source}' is neither a live stream nor a virtual "
             "subject. Name lsl, lsl:NAME, sim or sim:SEED."
         )
-    setup, cohort = setup or Setup(), None
+    setup, cohort = task_setup(setup or Setup(), file, asked, out), None
+    design = asked.model_copy(update={"view": setup.view, "digests": digests_of(asked.laws)})
     if design.is_cohort:
         cohort = open_cohort(design, out, participant, virtual=is_virtual(source))
         cohort = readmit(cohort, str(participant))
@@ -89,13 +98,14 @@ def run_study(
     study = next((each for each in visits if each.visit == visit), None)
     if study is not None and not study.pending:
         return study
-    begun = [each.design for each in visits] + (
-        [cohort.design] if cohort and is_cohort(out) else []
-    )
-    view = (begun[0].view or "side") if begun else design.view or setup.view
-    asked, design = design, design.model_copy(update={"view": view})
-    if cohort is not None and not begun:
-        cohort = replace(cohort, info=cohort.info.model_copy(update={"design": design}))
+    # Everybody's, since what a study fixes at its start holds for all of them.
+    earlier = visits if cohort is None else visits_on_disk(out, strict=False)
+    begun = [cohort.design] if cohort and is_cohort(out) else []
+    begun += [each.design for each in earlier]
+    require_same_code(design, begun)
+    if study is None:
+        require_own_profile(profile, participant, cohort)
+        require_same_training(profile, earlier)
     donors = []
     if design.yoke is not None:
         donors = find_donors(beside(file, design.yoke), participant)
@@ -114,29 +124,37 @@ def run_study(
         source = on_a_later_visit(source, session=2 * visit - 1)
     # A rehearsal on a virtual subject has none of the file's streams.
     record = tuple(dict.fromkeys((*(design.record if is_live(source) else ()), *setup.record)))
+    ring_scale = next((scale for each in visits if (scale := each.ring_scale)), None)
+    if ring_scale is None and setup.ring_scale == 1:
+        setup = replace(setup, ring_scale=profile.ring_scale or 1.0)
+    screens = design.task == "none" and (setup.screens or design.guess or bool(design.questions))
     setup = replace(
-        setup,
-        task=design.task == "built-in",
-        settings=None,
-        record=record,
-        view=view,
-        stick=design.stick or setup.stick,
-        words=beside(file, design.words) if design.words else setup.words,
+        setup, task=design.task == "built-in", screens=screens, settings=None, record=record
     )
     loudness_db = profile.loudness_db if loudness_db is None else loudness_db
     with open_devices(
-        source, setup, loudness_db=loudness_db, operator=operator, profile=profile, screens=True
+        source,
+        setup,
+        loudness_db=loudness_db,
+        operator=operator,
+        profile=profile,
+        screens=design.task == "none",
     ) as devices:
         devices.translate = MarkerMap(design.markers) if design.markers else None
+        if lack := primary_lacks(design, profile, devices.source.info):
+            if not begun:
+                raise InputError(lack)
+            devices.operators.warn(lack)
         # Only now, so that a headset that does not answer uses up no place in a group.
         if cohort is not None and participant:
             cohort = enrol(cohort, participant)
         study = study or new_visit(design, out, participant, visit, laws.replaced, cohort)
         if ignored := [key for key, value in asked if _ignores(study, key, value)]:
             devices.operators.warn(f"This visit goes on as it began, without {', '.join(ignored)}.")
-        if asked.view not in (None, view):
-            devices.operators.warn(f"This study goes on in the view that it began in: {view}.")
-        ring_scale = next((scale for each in visits if (scale := each.ring_scale)), None)
+        if asked.view not in (None, setup.view):
+            devices.operators.warn(
+                f"This study goes on in the view that it began in: {setup.view}."
+            )
         try:
             VisitRunner(devices, study, laws, ring_scale).run()
         except FaultError as error:
@@ -172,5 +190,6 @@ def _require_same_laws(study: Study, laws: TrialLaws) -> None:
 def _ignores(study: Study, key: str, value: object) -> bool:
     """Whether the file sets a key that a study of format 1 began without."""
     stored = study.design
-    always = {"laws", "view", "stick", "words"}
-    return key not in stored.model_fields_set | always and value != getattr(stored, key)
+    return key not in {*stored.model_fields_set, *UNCOMPARED, "stick"} and value != getattr(
+        stored, key
+    )

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from calibration.profile import Profile
 from neurofb.errors import InputError
-from neurofb.io.documents import PROFILE_FILE, load_profile, validated, write_document
+from neurofb.io.documents import PROFILE_FILE, validated, write_document
 from neurofb.io.files import require_new
 from neurofb.io.session import UNBLINDED_FILE, load_session
 from neurofb.io.settings import suggestion
@@ -21,7 +20,7 @@ from neurofb.study.allocation import (
     visits_due,
     visits_on_disk,
 )
-from neurofb.study.design import MOST_VISITS, StudyDesign, derive_seed
+from neurofb.study.design import MOST_VISITS, StudyDesign, beside, derive_seed
 from neurofb.study.folder import (
     STUDY_FILE,
     Study,
@@ -30,9 +29,24 @@ from neurofb.study.folder import (
     is_study,
     lay_out,
     load_study,
+    read_study_info,
     timestamp,
 )
 from neurofb.study.register import Note, add_note, require_distinct_code
+from neurofb.types import Setup
+
+UNCOMPARED = {"view", "words", "laws", "digests"}
+"""A study keeps its view, words may differ by participant, and laws have a check of their own."""
+
+
+def task_setup(setup: Setup, file: str | Path, design: StudyDesign, out: Path) -> Setup:
+    """Take the view that the study in `out` began in, and whatever else its file fixes."""
+    view = design.view or setup.view
+    if is_cohort(out) or is_study(out):
+        stored = load_cohort(out).info if is_cohort(out) else read_study_info(out)
+        view = stored.design.view or "side"
+    words = beside(file, design.words) if design.words else setup.words
+    return replace(setup, view=view, stick=design.stick or setup.stick, words=words)
 
 
 def visits_of(design: StudyDesign, out: Path, participant: str | None) -> list[Study]:
@@ -98,8 +112,8 @@ def open_cohort(
         return Cohort(out, CohortInfo(started=started, virtual=bool(virtual), design=design))
     cohort = load_cohort(out)
     _require_same_design(out, cohort.design, design)
-    known = (*cohort.allocations, *cohort.notes)
-    require_distinct_code(participant, [each.participant for each in known])
+    codes = [*cohort.register.enrolled, *(each.participant for each in cohort.screened_out)]
+    require_distinct_code(participant, codes)
     if note := cohort.register.withdrawn.get(participant):
         raise InputError(
             f"{participant!r} was withdrawn on {note.time[:10]} ({note.reason}), and takes no "
@@ -116,10 +130,10 @@ def open_cohort(
 
 def _require_same_design(out: Path, stored: StudyDesign, design: StudyDesign) -> None:
     before, now = stored.model_dump(), design.model_dump()
-    # Each participant may read their own language. The stored seed and view serve for none.
-    free = {"words", "digests", *(key for key in ("seed", "view") if now[key] is None)}
+    if design.seed is None:  # The stored one serves.
+        del before["seed"]
     # A study of an earlier format has fewer keys, and goes on without the others.
-    for key in (key for key in before if key in stored.model_fields_set - free):
+    for key in (key for key in before if key in stored.model_fields_set - UNCOMPARED):
         if now[key] != before[key]:
             raise InputError(
                 f"The study in '{out}' began with {key} = {before[key]!r}, and the study file now "
@@ -254,16 +268,6 @@ def withdraw(
             "out already. Check the number."
         )
     return load_cohort(folder)
-
-
-def require_same_profile(study: Study, profile: Profile) -> None:
-    path = last_profile([study])
-    if path is not None and load_profile(path).model_dump() != profile.model_dump():
-        raise InputError(
-            f"The study in '{study.folder}' last ran with another profile, of which "
-            f"'{path.parent}' has a copy. Name that one, or pass --recalibrated if the same "
-            "participant was calibrated again."
-        )
 
 
 def unblind(folder: str | Path, *, early: bool = False) -> Study | Cohort:

@@ -6,6 +6,7 @@ from calibration.state import Reading
 from neurofb.io.documents import write_document
 from neurofb.io.recorder import Recorder
 from neurofb.io.session import LoopSettings, SessionInfo, load_session
+from neurofb.study import visits
 from neurofb.study.allocation import Allocation, CohortInfo
 from neurofb.study.design import StudyDesign
 from neurofb.study.folder import Answers, StudyInfo, lay_out, new_attempt
@@ -18,7 +19,7 @@ AWKWARD_CODE = "<b>=1+1/../x"
 
 def write_session(
     folder, arousal=(50,) * 64, *, condition="control", volume=0.25, difficulty=None, events=(),
-    latency=(), samples=None, ecg=None, **info,
+    latency=(), samples=None, ecg=None, profile=None, **info,
 ):  # fmt: skip
     """Write a step for each value of `arousal`, invalid where it is NaN. Events are in seconds."""
     outcome = info.pop("outcome", "complete")
@@ -36,7 +37,7 @@ def write_session(
     }
     if ecg is not None:
         defaults["aux"] = (AuxChannel("ECG", "ecg", "V"),)
-    recorder = Recorder(folder, SessionInfo(**defaults | info), None)
+    recorder = Recorder(folder, SessionInfo(**defaults | info), profile)
     rows = zip(*np.broadcast_arrays(arousal, volume, difficulty), strict=True)
     steps = [
         Step(k / 16, Reading(np.zeros(15), np.nan_to_num(value), not np.isnan(value)), *inputs)
@@ -59,13 +60,27 @@ def flight(seconds, *, missed=True):
     return [(time, "marker", text) for time, text in markers]
 
 
-def write_visit(folder, design, participant, contents, *, visit=1, group=None, replaced=()):
+def write_visit(
+    folder,
+    design,
+    participant,
+    contents,
+    *,
+    visit=1,
+    group=None,
+    replaced=(),
+    started=STARTED,
+    registered=False,
+):
     """Write a finished visit. `contents(info, trial)` gives `answers` and a session's keywords."""
     place = {"participant": participant, "visit": visit, "group": group, "replaced": replaced}
-    info = StudyInfo(started=STARTED, seed=visit, design=design, **place)
-    folder.mkdir(parents=True)
-    write_document(folder / "study.json", info)
+    info = StudyInfo(started=started, seed=visit, design=design, **place)
     study = lay_out(folder, info)
+    if registered:
+        visits.store_visit(study)
+    else:  # As before there was a register.
+        folder.mkdir(parents=True)
+        write_document(folder / "study.json", info)
     for number, trial in enumerate(study.trials):
         keywords = {
             "condition": trial.condition,
@@ -80,7 +95,9 @@ def write_visit(folder, design, participant, contents, *, visit=1, group=None, r
             write_document(session.folder / "answers.json", Answers(answers=answers))
 
 
-def write_cohort(folder, n_people, contents, *, screened_out=0, fallback_for=(), **keys):
+def write_cohort(
+    folder, n_people, contents, *, screened_out=0, fallback_for=(), registered=False, **keys
+):
     """Write every visit of people P00, P01 and so on, who join the groups in turn."""
     design = StudyDesign(participants=n_people, **keys)
     (folder / "allocation").mkdir(parents=True)
@@ -95,5 +112,14 @@ def write_cohort(folder, n_people, contents, *, screened_out=0, fallback_for=(),
         for visit in range(1, (design.visits or 1) + 1) if number < n_people else ():
             own = folder / f"sub-{code}" / f"visit-{visit}"
             replaced = ("control",) * (code in fallback_for)
-            write_visit(own, design, code, contents, visit=visit, group=group, replaced=replaced)
+            write_visit(
+                own,
+                design,
+                code,
+                contents,
+                visit=visit,
+                group=group,
+                replaced=replaced,
+                registered=registered,
+            )
     return design

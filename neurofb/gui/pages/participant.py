@@ -3,7 +3,14 @@
 import os
 from pathlib import Path
 
-from PyQt5.QtWidgets import QComboBox, QFileDialog, QLineEdit
+from PyQt5.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QLineEdit,
+    QVBoxLayout,
+)
 
 from neurofb.errors import InputError
 from neurofb.gui.overview import day_of, list_participants, plan_visit
@@ -21,7 +28,9 @@ from neurofb.gui.widgets import (
     form,
     row,
 )
+from neurofb.study.allocation import Cohort, is_cohort, load_cohort
 from neurofb.study.design import EXAMPLES, StudyDesign, load_design
+from neurofb.study.visits import withdraw
 
 
 class ParticipantPage(Page):
@@ -55,7 +64,8 @@ class ParticipantPage(Page):
             "": self.known,
         }
         heading = Text("Participants in this folder; click on one who returns", "heading")
-        self.arrange(card(form(fields)), card(heading, self.table))
+        self.withdraw = button("Withdraw, or repeat a visit…", self._withdraw)
+        self.arrange(card(form(fields)), card(row(heading, None, self.withdraw), self.table))
         self.setFocusProxy(self.code)
         state.recall()
 
@@ -73,6 +83,7 @@ class ParticipantPage(Page):
 
     def refresh(self) -> None:
         state = self.state
+        self.withdraw.setEnabled(False)
         if not state.participant:
             self.known.say("")
         elif problem := state.lacks(("participant",)):
@@ -80,6 +91,7 @@ class ParticipantPage(Page):
         else:
             try:
                 self.known.say("\n".join(self._history()))
+                self.withdraw.setEnabled(self._own_cohort() is not None and not self.busy)
             except (InputError, OSError) as error:
                 self.known.say(str(error), "fault")
 
@@ -94,6 +106,33 @@ class ParticipantPage(Page):
             verb = "Resumes" if visit.resumed else "Next is"
             lines[0] += f" {verb} {visit.name}." if visit.number else " All visits are done."
         return [*lines, f"Their folder is {state.folder}. No recording is ever overwritten."]
+
+    def _own_cohort(self) -> Cohort | None:
+        """Open the cohort, if the participant is enrolled in it."""
+        if self._design is None or not is_cohort(folder := self.state.study_folder(self._design)):
+            return None
+        cohort = load_cohort(folder)
+        return cohort if cohort.allocation_of(self.state.participant) else None
+
+    def _withdraw(self) -> None:
+        code, cohort = self.state.participant, self._own_cohort()
+        assert cohort is not None
+        begun = reversed(cohort.studies(code))
+        visits = {each.visit: f"Set visit {each.visit} aside, to repeat it" for each in begun}
+        what, reason = choice({**visits, None: f"Withdraw {code} from the study"}), QLineEdit()
+        dialog = QDialog(self)
+        dialog.setWindowTitle("Withdraw")
+        buttons = QDialogButtonBox(QDialogButtonBox.Ok | QDialogButtonBox.Cancel)
+        buttons.accepted.connect(lambda: dialog.accept() if reason.text().strip() else None)
+        buttons.rejected.connect(dialog.reject)
+        reason.setPlaceholderText("Required; the report gives it")
+        note = Text("This is recorded and cannot be undone. Nothing is deleted.")
+        QVBoxLayout(dialog).addWidget(card(form({"What": what, "Reason": reason}), note, buttons))
+        if dialog.exec():
+            with self.showing_errors():
+                withdraw(cohort.folder, code, reason.text(), visit=what.currentData())
+                self._take_study()
+                self.changed.emit()
 
     def _take_code(self) -> None:
         if (code := self.code.text().strip()) != self.state.participant:

@@ -1,5 +1,6 @@
 """A study's results: what counts, and what is tested."""
 
+import contextlib
 import csv
 import shutil
 
@@ -92,13 +93,13 @@ def test_guesses_tell_how_well_the_blinding_held(report):
 
 def test_the_checklist_claims_nothing_that_this_study_did_not_do(report):
     text = Page(report).text
-    assert "Regulated feedback (group “real”)" in text and "drawn at enrolment" in text
+    assert "Sham (group “placebo”)" in text and "drawn at enrolment" in text
     for claim in ("software hid", "blocks of flights", "whether there is sound", "feed-forward)"):
         assert claim not in text
 
 
 def test_the_csv_has_a_row_for_each_run(report):
-    with report.with_suffix(".csv").open(encoding="utf-8", newline="") as file:
+    with report.with_suffix(".csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 6 * 2 * 4
     row = next(r for r in rows if (r["participant"], r["visit"], r["trial"]) == ("P04", "2", "2"))
@@ -116,7 +117,8 @@ def test_nothing_else_in_the_folder_moves_the_test_and_all_of_it_is_listed(cohor
     write_session(tmp_path / "damaged").folder.joinpath("steps.tsv").write_text("?")
     write_session(tmp_path / "lost").folder.joinpath("session.json").unlink()
     (tmp_path / "notes" / "old").mkdir(parents=True)
-    (own / "loop").symlink_to(tmp_path)
+    with contextlib.suppress(OSError):  # Windows lets only administrators make links.
+        (own / "loop").symlink_to(tmp_path)
     for litter in (".DS_Store", "._session.json", "allocation/._001.json"):
         (own / litter).write_bytes(b"\0\5\x16\7")
     (analysis,), reasons = analyse(tmp_path)
@@ -172,7 +174,7 @@ def test_a_blind_cohort_shows_no_group_and_no_outcome(tmp_path):
 def test_the_csv_keeps_text_as_text_and_has_no_visit_outside_a_study(tmp_path):
     write_session(tmp_path / "s", participant='=1,"2"\n3', condition="mine.py:make")
     rows, _ = read_rows(tmp_path)
-    (row,) = csv.DictReader(as_csv(rows, select(rows)[0], {}).splitlines(keepends=True))
+    (row,) = csv.DictReader(as_csv(rows, select(rows)[0], {})[1:].splitlines(keepends=True))
     told = [row[key] for key in ("participant", "visit", "condition", "arousal", "counted")]
     assert told == ['\'=1,"2"\n3', "", "mine.py:make", "50.0", "1"]
 

@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sysconfig
+from typing import get_args
 
 import mne_bids
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from neurofb import export_bids
 from neurofb.errors import InputError
 from neurofb.io.session import SAMPLES_FILE, STREAM_FILE
-from neurofb.types import AuxChannel, AuxStream
+from neurofb.types import AuxChannel, AuxStream, AuxType
 from tests.support.needs import missing
 from tests.support.sessions import AWKWARD_CODE, SFREQ, flight, write_cohort, write_session
 
@@ -64,6 +65,16 @@ def test_users_text_stays_text(tmp_path):
     assert sidecar["NeurofbSession"]["participant"] == AWKWARD_CODE
     texts = [text for _, _, text in read_back(path)[1]]
     assert texts == ["'=1+1", "a b 'c'", "'n/a", "'", "# Zoë, 3", "12"]
+    assert read_back(path)[0].ch_names == ["'=A,1", "É"]
+    assert "\n'=A,1\t" in next(path.directory.glob("*_channels.tsv")).read_text(encoding="utf-8")
+
+
+def test_mne_picks_and_filters_the_eeg_beside_any_other_channel(tmp_path):
+    aux = tuple(AuxChannel(f"x{kind}", kind, "mm") for kind in get_args(AuxType))
+    write_session(tmp_path / "s", aux=aux, ecg=np.ones((len(aux), 4 * SFREQ), "float32"))
+    raw, _ = read_back(export_bids(tmp_path / "s", tmp_path / "bids")[0])
+    raw.load_data(verbose="error").filter(2, 30, verbose="error")
+    assert raw.pick("eeg").ch_names[:2] == ["Fz", "Cz"]
 
 
 def test_a_dataset_grows_and_nothing_is_overwritten_or_merged(tmp_path):

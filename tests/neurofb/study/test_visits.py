@@ -124,7 +124,7 @@ def setups(monkeypatch):
 
 
 def test_the_file_fixes_the_view_the_stick_and_the_words(start, setups, tmp_path):
-    (tmp_path / "de.toml").touch()
+    (tmp_path / "de.toml").write_text("# None of our own yet.")
     start(stop_at="Rest")
     keys = {"view": '"Side"', "stick": '"mouse"', "words": '"de.toml"'}
     start(keys, setup=Setup(stick="keys"), stop_at="Rest")

@@ -1,0 +1,86 @@
+"""What would spoil a study's result, and can be seen before a visit begins."""
+
+from collections.abc import Sequence
+
+from calibration.profile import Profile, person_key
+from neurofb.errors import InputError
+from neurofb.io.documents import load_profile
+from neurofb.study.allocation import Cohort
+from neurofb.study.design import StudyDesign
+from neurofb.study.folder import Study
+from neurofb.study.visits import last_profile
+from neurofb.types import SourceInfo
+
+_OF_AROUSAL = ("time_in_range", "rms_error", "arousal", "true_error")
+_OF_A_PROTOCOL = ("score", "time_above_baseline", "band_power")
+_TRAINS = {False: "arousal", True: "a classic protocol"}
+
+
+def require_own_profile(profile: Profile, code: str | None, cohort: Cohort | None) -> None:
+    """Catch a mistyped code by the profile's, since a draw cannot be undone."""
+    owner = profile.participant
+    if cohort is None or not (code and owner) or person_key(code) == person_key(owner):
+        return
+    if cohort.allocation_of(owner) or not cohort.allocation_of(code):
+        raise InputError(
+            f"The participant code is {code!r}, and the profile is that of {owner!r}. Correct the "
+            f"code, or name a profile that was calibrated for {code!r}. Nobody was enrolled."
+        )
+
+
+def require_same_profile(study: Study, profile: Profile) -> None:
+    path = last_profile([study])
+    if path is not None and load_profile(path).model_dump() != profile.model_dump():
+        raise InputError(
+            f"The study in '{study.folder}' last ran with another profile, of which "
+            f"'{path.parent}' has a copy. Name that one, or pass --recalibrated if the same "
+            "participant was calibrated again."
+        )
+
+
+def require_same_training(profile: Profile, earlier: Sequence[Study]) -> None:
+    path = next(filter(None, (last_profile([study]) for study in earlier)), None)
+    if path is not None and _is_classic(load_profile(path)) != (classic := _is_classic(profile)):
+        raise InputError(
+            f"This study has trained {_TRAINS[not classic]} so far, and the profile is for "
+            f"{_TRAINS[classic]}. The two cannot be pooled. Calibrate as for the earlier visits."
+        )
+
+
+def require_same_code(design: StudyDesign, begun: Sequence[StudyDesign]) -> None:
+    for name, digest in design.digests.items():
+        if any(each.digests.get(name, digest) != digest for each in begun):
+            raise InputError(
+                f"The file of the law {name!r} has changed since this study began, and trials "
+                "under two laws cannot be pooled. Restore it, or begin anew with another --out."
+            )
+
+
+def primary_lacks(design: StudyDesign, profile: Profile, source: SourceInfo) -> str | None:
+    """Say why this visit could give no value of the primary outcome, if so."""
+    primary, classic = design.primary, _is_classic(profile)
+    channels = [*source.aux, *(each for stream in source.streams for each in stream.channels)]
+    ecg = any(each.type == "ecg" for each in channels)
+    if primary in (_OF_AROUSAL if classic else _OF_A_PROTOCOL):
+        needs = f"a profile for {_TRAINS[not classic]}, and this one is for {_TRAINS[classic]}"
+    elif primary == "true_error" and source.live:
+        needs = "a virtual subject"
+    elif primary in ("heart_rate", "rmssd") and source.live and not ecg:
+        needs = "an ECG, on the amplifier or among the streams of `record`"
+    elif primary == "stage_share" and design.task == "none":
+        needs = "a task"
+    elif primary in ("following", "stage_share") and _compares_silence(design):
+        needs = "sound on both sides of the contrast"
+    else:
+        return None
+    return f"The primary outcome {primary!r} needs {needs}. Provide that, or name another outcome."
+
+
+def _compares_silence(design: StudyDesign) -> bool:
+    names = design.contrast or ()
+    sides = [design.groups[name] if design.between_groups else (name,) for name in names]
+    return ("silence",) in sides
+
+
+def _is_classic(profile: Profile) -> bool:
+    return profile.decoder.features == "protocol"
