@@ -37,9 +37,6 @@ class SpatialFilters:
     """From the log powers to the features, shape (15, n_sources)."""
 
 
-Sources = SpatialFilters  # Until its users have the new name.
-
-
 class FeatureSet(Model):
     """Three features in each of five bands. The fields are what a profile stores."""
 
@@ -70,9 +67,6 @@ class FeatureSet(Model):
     def spatial_filters(self) -> SpatialFilters | None:
         """Give the filters behind the features, if there are any. Pictures are drawn of them."""
         return None
-
-    def sources(self) -> SpatialFilters | None:
-        return self.spatial_filters()
 
     def with_gains(self, gains: np.ndarray) -> Self:
         """Adapt to channels whose amplitudes are `gains` (n_channels,) times what they were."""

@@ -20,7 +20,7 @@ def seconds(start, stop):
 
 
 def most_telling_channel(decoder):
-    sources = decoder.feature_set.sources()
+    sources = decoder.feature_set.spatial_filters()
     return int(np.argmax(np.abs(decoder.phi @ sources.mixing) @ np.square(sources.filters)))
 
 
