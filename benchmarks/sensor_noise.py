@@ -25,6 +25,8 @@ EXPERIMENTS = {
     "s/100 and a disturbance of s/30": {"sensor": 1 / 100, "disturbance": 1 / 30},
     "s/30, 500 samples": {"sensor": 1 / 30, "n_samples": 500},
     "s/30, feedback from the true state": {"sensor": 1 / 30, "sees_truth": True},
+    "s/30, x and next measured apart": {"sensor": 1 / 30, "twice": True},
+    "none, and no disturbance": {},
     "none, a disturbance of s/30": {"disturbance": 1 / 30},
     "none, a lasting disturbance of s/30": {"disturbance": 1 / 30, "memory": 0.7},
 }
@@ -48,6 +50,7 @@ def record(
     disturbance: float = 0.0,
     memory: float = 0.0,
     sees_truth: bool = False,
+    twice: bool = False,
     n_samples: int = 3000,
 ) -> Data:
     """Sample one trajectory under an LQR that holds r, with a dither of ±0.03 on each input."""
@@ -62,7 +65,8 @@ def record(
         u[t] -= K @ ((x if sees_truth else y[t]) - r)
         omega = memory * omega + shock
         x = network.step(x, u[t], omega)
-    return Data(y[:-1], u[:-1], y[1:], alpha=network.alpha, s=network.s)
+    again = y + sensor * (rng.normal(0, network.s, v.shape) - v) if twice else y
+    return Data(y[:-1], u[:-1], again[1:], alpha=network.alpha, s=network.s)
 
 
 def try_network(seed: tuple[int, int], **experiment: float) -> list[str]:

@@ -22,6 +22,8 @@ _MAX_LAGS = 4
 _SAMPLES_PER_INSTRUMENT = 10
 # In standard errors. Chance passes it in about 3 of 100,000 tries.
 _EVIDENT = 4.0
+# The variance of the difference of two states, as a share of what it is for unrelated ones.
+_NEAR = 0.7
 
 SensorNoise = Literal["allowed for", "not allowed for"]
 WARNINGS: dict[SensorNoise, str] = {
@@ -44,9 +46,8 @@ class Innovations:
 
 
 def find_innovations(data: Data) -> Innovations | None:
-    """Return None if too few samples follow others. One does if its x is the other's next x."""
-    ending_in = {state.tobytes(): row for row, state in enumerate(data.x_next)}
-    before = np.array([ending_in.get(state.tobytes(), -1) for state in data.x])
+    """Return None if too few samples follow others."""
+    before = _predecessors(data)
     rows = earlier = np.arange(data.T)
     past = np.ones((data.T, 1))
     for _ in range(_MAX_LAGS):
@@ -57,6 +58,16 @@ def find_innovations(data: Data) -> Innovations | None:
         rows, earlier = rows[known], before[earlier[known]]
         past = np.hstack([past[known], data.p[earlier]])
     return Innovations(rows, _residuals(data.x[rows], past)) if past.shape[1] > 1 else None
+
+
+def _predecessors(data: Data) -> np.ndarray:
+    """Return the row (T,) whose next x is each row's x, or −1 where there is none."""
+    ending_in = {state.tobytes(): row for row, state in enumerate(data.x_next)}
+    same = np.array([ending_in.get(state.tobytes(), -1) for state in data.x])
+    # A state that was measured twice is not repeated exactly. Then only the rows' order tells.
+    apart = np.var(data.x[1:] - data.x_next[:-1], axis=0).sum()
+    in_order = apart < _NEAR * (data.x.var(axis=0) + data.x_next.var(axis=0)).sum()
+    return np.arange(data.T) - 1 if in_order and np.mean(same >= 0) < 1 / 3 else same
 
 
 def is_clearly_noisy(data: Data, network: Network, innovations: Innovations) -> bool:
@@ -75,14 +86,18 @@ def is_clearly_noisy(data: Data, network: Network, innovations: Innovations) -> 
     regressors = np.column_stack([p, np.ones(len(p))])[linear]
     e, nu = _residuals(z[linear], regressors), innovations.values[linear]
     A = data.alpha * np.eye(data.n) + network.W
-    scores = -(e @ _precision(e) @ A) * (_residuals(nu, regressors) @ _precision(nu))
+    of_e, of_nu = _precision(e, data.resolution), _precision(nu, data.resolution)
+    scores = -(e @ of_e @ A) * (_residuals(nu, regressors) @ of_nu)
     shared = scores.sum(axis=1)
     scores = np.column_stack([scores, shared])
     return shared.sum() > 0 and any(scores.sum(axis=0) > _EVIDENT * np.linalg.norm(scores, axis=0))
 
 
-def _precision(values: np.ndarray) -> np.ndarray:
-    return np.linalg.pinv(values.T @ values, hermitian=True)
+def _precision(values: np.ndarray, resolution: float) -> np.ndarray:
+    """Invert the covariance of values (k, n), in the directions that more than rounding moves."""
+    variances, directions = np.linalg.eigh(values.T @ values / len(values))
+    moved = variances > resolution**2
+    return directions[:, moved] / variances[moved] @ directions[:, moved].T
 
 
 def _residuals(values: np.ndarray, regressors: np.ndarray) -> np.ndarray:

@@ -35,6 +35,10 @@ def test_trajectories_are_found_among_shuffled_rows():
     assert fit_network(shuffled).sensor_noise == "allowed for"
 
 
+def test_a_trajectory_is_found_by_its_order_if_each_state_was_measured_twice():
+    assert fit_network(recorded(0, sensor=1 / 60, twice=True)[1]).sensor_noise == "allowed for"
+
+
 @pytest.mark.parametrize("memory", [0, 0.7])
 def test_a_disturbance_is_not_taken_for_sensor_noise(memory):
     for seed in range(3):
