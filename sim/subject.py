@@ -43,11 +43,12 @@ class VirtualSubject:
     mains : float or None
         The frequency of the hum, in Hz.
     n_channels : int
-        Electrodes.
+        Electrodes. Up to 20 have 10-20 names; more are an even net, ``E1``, ``E2`` and so on.
     sfreq : float
         Samples a second.
     background : ndarray, shape (n_channels, n_samples), optional
-        Real EEG in volts at `sfreq`, in place of the 1/f noise. It sets the number of channels.
+        Real EEG in volts at `sfreq`, played in random stretches of about 20 s in place of the 1/f
+        noise. It sets the number of channels.
     """
 
     def __init__(
