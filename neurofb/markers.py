@@ -27,6 +27,7 @@ _PLAIN_LABEL = re.compile(
 )
 _UNIX_SECONDS = 1e9
 _REPEATS_OF_A_LINE = 10
+_MOST_CODES = 20  # in a second
 
 
 @dataclass(frozen=True)
@@ -89,9 +90,19 @@ class MarkerDecoder:
         level all the time; then only changes to a level other than 0 count.
     kind : str
         Its declared type.
+    unsure : bool
+        Nothing says that it holds markers. Once it sends faster than a task would, it is taken for
+        a signal, and gives none.
     """
 
-    def __init__(self, channels: Sequence[DeclaredChannel], sfreq: float, kind: str = "") -> None:
+    def __init__(
+        self,
+        channels: Sequence[DeclaredChannel],
+        sfreq: float,
+        kind: str = "",
+        *,
+        unsure: bool = False,
+    ) -> None:
         self._labels = [each.label.strip() for each in channels]
         self._named = np.array([not _PLAIN_LABEL.fullmatch(label) for label in self._labels])
         annotated = [(each.type or kind).casefold().startswith("annot") for each in channels]
@@ -103,6 +114,7 @@ class MarkerDecoder:
         self._last = np.zeros((len(channels), 1))
         self._last_time = -np.inf
         self._repeats = 0
+        self._unsure, self._is_signal, self._recent = unsure, False, np.empty(0)
 
     def decode(self, values: np.ndarray, times: np.ndarray) -> list[SampleMarker]:
         """Read the stream's next samples.
@@ -119,7 +131,10 @@ class MarkerDecoder:
         list of (int, str)
             Each marker, behind the index of its sample.
         """
-        if not len(times):
+        if self._unsure:
+            recent = self._recent = np.append(self._recent[-_MOST_CODES:], times)
+            self._is_signal |= bool((recent[_MOST_CODES:] - recent[:-_MOST_CODES] < 1).any())
+        if self._is_signal or not len(times):
             return []
         if values.dtype.kind in "OUS":
             texts = [[_text(value) for value in column] for column in values]

@@ -27,7 +27,7 @@ def _board_lines() -> list[str]:
     load_brainflow()  # to say why, if it is not there
     return [
         board.source("PORT" if board.needs == "port" else "")
-        + "[,address=ADDRESS]" * (board.needs == "address")
+        + f"[,{board.needs}={str(board.needs).upper()}]" * (board.needs in ("address", "serial"))
         + " --network" * board.network
         for board in list_boards()
     ]

@@ -22,7 +22,8 @@ from neurofb.markers import (
     difficulty_marker,
 )
 
-_LONGEST_FILE = 100_000
+_MOST_BYTES = 400_000  # 100,000 characters in any encoding
+_MOST_DOTS = 100  # in a line; the time to read a dotted key grows with their square
 # What usually lies behind a syntax error, by a sign in the offending line.
 _SYNTAX_HINTS = (
     (r"[“”‘’„]", "Use straight quotes (\"), not a word processor's curly ones."),
@@ -57,12 +58,13 @@ def suggestion(word: str, choices: Collection[str]) -> str:
 
 def _parse(path: Path) -> dict[str, Any]:
     # Text pasted from a web page brings no-break spaces, which look like spaces and are not.
-    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
-    if len(text) > _LONGEST_FILE:
-        raise InputError(
-            f"A settings or study file has at most {_LONGEST_FILE:,} characters, and {path} has "
-            f"{len(text):,}. Check that it is the right file."
-        )
+    text = read_text(path, limit=_MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    for number, line in enumerate(text.split("\n"), start=1):
+        if line.count(".") > _MOST_DOTS:
+            raise InputError(
+                f"A line of a settings or study file has at most {_MOST_DOTS} dots, and line "
+                f"{number} of {path} has {line.count('.'):,}. Break the line, or shorten its key."
+            )
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -79,17 +79,17 @@ class Table:
         )
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
+def read_table(path: str | os.PathLike[str], *, max_columns: int = MAX_COLUMNS) -> Table:
     """Read a table, finding its encoding, delimiter, decimal mark, titles and header."""
-    with contextlib.closing(_filled_lines(Path(path))) as lines:
-        return _read(lines, str(path))
+    with contextlib.closing(_filled_lines(Path(path), max_columns)) as lines:
+        return _read(lines, str(path), max_columns)
 
 
-def _read(lines: Iterator[_Line], name: str) -> Table:
+def _read(lines: Iterator[_Line], name: str, max_columns: int) -> Table:
     head = list(itertools.islice(lines, _LINES_FOR_LAYOUT))
     layout = detect_layout([line for _, line in head], name)
-    if layout.width > MAX_COLUMNS:
-        raise _too_wide(name)
+    if layout.width > max_columns:
+        raise _too_wide(name, max_columns)
     body = itertools.chain(head[layout.first_row :], lines)
     repeated_header = head[layout.n_titles][1] if layout.header else None
     rows = (row for row in body if row[1] != repeated_header and not is_comment(row[1]))
@@ -124,18 +124,18 @@ def _why_no_number(cell: str) -> str:
     return f"'{cell[:40]}' has a decimal {own}, but the rest of the table has decimal {others}"
 
 
-def _filled_lines(path: Path) -> Generator[_Line, None, None]:
+def _filled_lines(path: Path, max_columns: int) -> Generator[_Line, None, None]:
     lines = read_lines(path, limit=MAX_TABLE_BYTES, longest=_MAX_LINE_LENGTH + 1)
     for number, line in enumerate(lines, start=1):
         if len(line) > _MAX_LINE_LENGTH:
-            raise _too_wide(str(path))
+            raise _too_wide(str(path), max_columns)
         if line.strip(' \t\n,;|"\xa0\ufeff'):
             yield number, line.lstrip("\ufeff")
 
 
-def _too_wide(name: str) -> InputError:
+def _too_wide(name: str, max_columns: int) -> InputError:
     return InputError(
-        f"A table may have at most {MAX_COLUMNS} columns, and {name} has more. "
+        f"Such a table may have at most {max_columns} columns, and {name} has more. "
         "If its rows are channels, transpose it to a row per sample."
     )
 

@@ -31,9 +31,9 @@ _NOT_TEXT = {
 _HEAD_BYTES = 4096
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], *, limit: int = MAX_TEXT_BYTES) -> str:
     """Return a small text file's content, without byte-order mark and with \\n for each newline."""
-    return "".join(read_lines(Path(path), limit=MAX_TEXT_BYTES))
+    return "".join(read_lines(Path(path), limit=limit))
 
 
 def read_lines(path: Path, *, limit: int, longest: int = -1) -> Iterator[str]:
@@ -72,8 +72,8 @@ def check_file(path: Path, *, limit: int) -> None:
         raise InputError(f"{path} is empty (0 bytes). Save or copy it again.")
     if status.st_size > limit:
         raise InputError(
-            f"A file of this kind may have at most {limit / MEGABYTE:,.0f} MB, and {path} has "
-            f"{status.st_size / MEGABYTE:,.0f} MB. Check that it is the right file, or split it."
+            f"A file of this kind may have at most {limit / MEGABYTE:,g} MB, and {path} has "
+            f"{status.st_size / MEGABYTE:,g} MB. Check that it is the right file, or split it."
         )
 
 

@@ -13,6 +13,7 @@ from calibration.estimator import StateEstimator
 from calibration.state import STEPS_PER_SECOND, Reading, step_end
 from neurofb.markers import announced_difficulty
 from neurofb.quality.labels import match_channels
+from neurofb.quality.watch import SIGNAL_EVENT
 from neurofb.types import Chunk, Event, Law, Step
 
 # A dropped packet or an artifact leaves the volume where it is. These two silence it.
@@ -21,8 +22,12 @@ INVALID_SECONDS = 5.0
 SOUND_EVENT = "sound: "
 """How the text of a fault, or a recovery, of the sound device starts."""
 DELAY_EVENT = "Delayed EEG: "
-"""The same for EEG that is too old. Either fault keeps the sound off until its recovery."""
-_SILENCING = (SOUND_EVENT, DELAY_EVENT)
+"""The same for EEG that is too old."""
+RATE_EVENT = "Wrong rate: "
+"""The same for EEG that has begun to come at another rate."""
+# Each fault keeps the sound off until its recovery, and the first two keep the samples out.
+_INVALIDATING = (SIGNAL_EVENT, RATE_EVENT)
+_SILENCING = (*_INVALIDATING, SOUND_EVENT, DELAY_EVENT)
 
 RISE_PER_SECOND = 1.0
 # Falling is faster, so that a fault is followed by silence within a second.
@@ -69,7 +74,7 @@ class Loop:
         self._volume = 0.0
         self._difficulty: float | None = None
         self._muted = False
-        self._faults: dict[str, bool] = {}
+        self._faults: set[str] = set()
         self._lost_steps = 0
         self._invalid_steps = 0
 
@@ -104,13 +109,13 @@ class Loop:
         while self._events and self._events[0].sample < end:
             self._apply(self._events.popleft())
 
-        reading = self.estimator.update(samples)
+        usable = self._faults.isdisjoint(_INVALIDATING)
+        reading = self.estimator.update(samples if usable else np.full_like(samples, np.nan))
         lost = not reading.valid and np.isnan(samples[:, -1]).all()
         self._lost_steps = self._lost_steps + 1 if lost else 0
-        self._invalid_steps = 0 if reading.valid else self._invalid_steps + 1
+        self._invalid_steps = 0 if reading.valid or not usable else self._invalid_steps + 1
 
-        faulty = any(self._faults.values())
-        silenced = self._muted or faulty or self.signal_lost or self.signal_unusable
+        silenced = self._muted or self._faults or self.signal_lost or self.signal_unusable
         requested = self._law.request(
             replace(reading, valid=False) if silenced else reading,
             self._difficulty,
@@ -125,7 +130,8 @@ class Loop:
         elif event.kind == "operator":
             self._muted = event.text == "mute"
         else:
-            self._faults[event.text.partition(":")[0]] = event.kind == "fault"
+            topic = {next(start for start in _SILENCING if event.text.startswith(start))}
+            self._faults = self._faults | topic if event.kind == "fault" else self._faults - topic
 
 
 def affects_steps(event: Event) -> bool:

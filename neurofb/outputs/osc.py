@@ -1,8 +1,9 @@
 """The feedback as Open Sound Control, for programs that make their own sound or picture."""
 
+import contextlib
 import socket
 
-from pythonosc.udp_client import SimpleUDPClient
+from pythonosc.osc_message_builder import OscMessageBuilder
 
 from neurofb.errors import InputError
 from neurofb.types import Output, Setup, Step
@@ -28,9 +29,12 @@ class Osc(Output):
             raise InputError(
                 f"The OSC host '{host}' cannot be found ({error}). Give its IP address."
             ) from None
-        *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._address = address
+        self.warning: str | None = None
         self._receiver = receiver
-        self._client = SimpleUDPClient(str(address[0]), int(port))
+        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
 
     def deliver(self, step: Step) -> None:
         self._send(FEEDBACK_ADDRESS, step.volume)
@@ -42,15 +46,25 @@ class Osc(Output):
         self._send(FEEDBACK_ADDRESS, 0.0)
 
     def close(self) -> None:
-        self._client.close()
+        self._socket.close()
 
     def _send(self, address: str, value: float | str) -> None:
+        message = OscMessageBuilder(address)
+        message.add_arg(value)
+        self.fault = None
         try:
-            self._client.send_message(address, value)
+            # Only a connected socket learns that its datagrams are refused.
+            self._socket.connect(self._address)
+            self._socket.send(message.build().dgram)
+            with contextlib.suppress(BlockingIOError):
+                self._socket.recv(2**16)
+        except ConnectionError:
+            self.warning = (
+                f"Nothing listens for OSC at {self._receiver}, so feedback was sent there that "
+                "nobody got. Start the receiving program, and check its port."
+            )
         except OSError as error:
             self.fault = f"OSC cannot be sent to {self._receiver} ({error.strerror})."
-        else:
-            self.fault = None
 
 
 def open_osc(setup: Setup, loudness_db: float) -> Osc | None:

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
 from controllers.errors import listed
-from neurofb.quality.amplitude import EEG_BAND, band_rms, finite_median
-from neurofb.quality.signals import UNLIKE_EEG
+from neurofb.quality import amplitude
+from neurofb.quality.amplitude import finite_median
+from neurofb.quality.channels import UNLIKE_EEG
+from neurofb.quality.watch import SignalWatch
 from neurofb.types import Source, SourceInfo
 
 _MAX_WINDOWS = 3600  # of a longer recording, windows are taken at even intervals
-_BANDS = (EEG_BAND, (48.0, 52.0), (58.0, 62.0), (2.0, 12.0), (30.0, 40.0))
+_MOST_FAULTS = 10
+_BANDS = (amplitude.EEG_BAND, (48.0, 52.0), (58.0, 62.0), amplitude.SLOW_BAND, amplitude.FAST_BAND)
 
 # All amplitudes are µV RMS.
 _FAINT, _NOISY = 1.5, 75.0
@@ -23,50 +27,45 @@ _LEVEL = 0.9  # 30-40 Hz over 2-12 Hz; 1 in white noise
 _BURST = 10.0  # times the usual amplitude
 
 
-@dataclass(frozen=True)
 class Survey:
-    """Each array is RMS in µV, shape (n_channels, n_windows), and NaN where there is no signal."""
+    """Reads all of a recording, or `seconds` of a source without end.
 
-    n_samples: int
-    starts: np.ndarray
-    """Seconds, shape (n_windows,)."""
-    eeg: np.ndarray
-    mains_50: np.ndarray
-    mains_60: np.ndarray
-    slow: np.ndarray
-    fast: np.ndarray
-    faults: tuple[str, ...]
+    Each band's array is RMS in µV, shape (n_channels, n_windows), NaN where there is no signal.
+    """
 
+    def __init__(self, source: Source, seconds: float) -> None:
+        info = source.info
+        self.n_samples = round(seconds * info.sfreq) if info.n_samples is None else info.n_samples
+        self.faults: list[str] = []
+        self.watch = SignalWatch(info, info.dead)
+        size = max(1, min(round(info.sfreq), self.n_samples))
+        stride = max(1, math.ceil(self.n_samples / size / _MAX_WINDOWS))
+        amplitudes, lost = [], []
+        for window in islice(self._windows(source, size), 0, self.n_samples // size, stride):
+            lost.append(np.isnan(window).all(axis=0).mean())
+            spectrum = amplitude.Spectrum(window := amplitude.bridge_losses(window), info.sfreq)
+            rms = np.array([spectrum.rms(band) * 1e6 for band in _BANDS], dtype=np.float32)
+            amplitudes.append(np.where((window == window[:, :1]).all(axis=1), np.nan, rms))
+        nothing = [np.full((len(_BANDS), len(info.ch_names)), np.nan)]
+        self.eeg, self.mains_50, self.mains_60, self.slow, self.fast = np.dstack(
+            amplitudes or nothing
+        )
+        self.starts = np.arange(self.eeg.shape[1]) * stride * size / info.sfreq
+        self.lost = np.array(lost or [1.0])
+        """The share of each window's samples."""
 
-def survey(source: Source, seconds: float) -> Survey:
-    """Read all of a recording, or `seconds` of a source without end."""
-    info = source.info
-    n_samples = round(seconds * info.sfreq) if info.n_samples is None else info.n_samples
-    size = max(1, min(round(info.sfreq), n_samples))
-    stride = max(1, math.ceil(n_samples / size / _MAX_WINDOWS))
-    faults: list[str] = []
-    amplitudes = []
-    for number, window in enumerate(_windows(source, size, n_samples // size, faults)):
-        if number % stride == 0:
-            rms = band_rms(window, info.sfreq, _BANDS) * 1e6
-            rms[:, (window == window[:, :1]).all(axis=1)] = np.nan
-            amplitudes.append(rms.astype(np.float32))
-    if not amplitudes:
-        amplitudes.append(np.full((len(_BANDS), len(info.ch_names)), np.nan, dtype=np.float32))
-    starts = np.arange(len(amplitudes)) * stride * size / info.sfreq
-    eeg, mains_50, mains_60, slow, fast = np.stack(amplitudes, axis=-1)
-    return Survey(n_samples, starts, eeg, mains_50, mains_60, slow, fast, tuple(faults))
-
-
-def _windows(source: Source, size: int, count: int, faults: list[str]) -> Iterator[np.ndarray]:
-    """Yield `count` windows of shape (n_channels, size), and add each new fault to `faults`."""
-    rest = np.empty((len(source.info.ch_names), 0), dtype=np.float32)
-    while count and (chunk := source.read()) is not None:
-        faults += {event.text for event in chunk.events if event.kind == "fault"} - set(faults)
-        rest = np.concatenate((rest, chunk.samples), axis=1)
-        while count and rest.shape[1] >= size:
-            yield rest[:, :size]
-            rest, count = rest[:, size:], count - 1
+    def _windows(self, source: Source, size: int) -> Iterator[np.ndarray]:
+        rest, seconds = np.empty((len(source.info.ch_names), 0), dtype=np.float32), 0.0
+        while (chunk := source.read()) is not None:
+            for event in (*chunk.events, *self.watch.follow(chunk.samples)):
+                if event.kind == "fault" and len(self.faults) < _MOST_FAULTS:
+                    at = seconds + event.sample / source.info.sfreq
+                    self.faults.append(f"At {at:.0f} s: {event.text}")
+            seconds += chunk.samples.shape[1] / source.info.sfreq
+            rest = np.concatenate((rest, chunk.samples), axis=1)
+            while rest.shape[1] >= size:
+                yield rest[:, :size]
+                rest = rest[:, size:]
 
 
 @dataclass(frozen=True)
@@ -82,17 +81,17 @@ class ChannelQuality:
 
 
 def rate_channels(info: SourceInfo, survey: Survey) -> tuple[ChannelQuality, ...]:
-    levels = np.array([finite_median(row) for row in survey.eeg])
-    usual = finite_median(levels[[name not in info.dead for name in info.ch_names]])
+    levels = finite_median(survey.eeg)
+    hums = np.maximum(finite_median(survey.mains_50), finite_median(survey.mains_60))
+    usual = float(finite_median(levels[[name not in info.dead for name in info.ch_names]]))
     heard = np.isfinite(survey.eeg)
     # Time in which no channel has a signal is no one electrode's fault.
     presence = heard.sum(axis=1) / max(1, heard.any(axis=0).sum())
-    suspect = any(warning.startswith(UNLIKE_EEG) for warning in info.warnings)
+    suspect = survey.watch.fault or any(warning.startswith(UNLIKE_EEG) for warning in info.warnings)
     level = [_is_level(survey, [row]) for row in range(len(info.ch_names))]
     qualities = []
     for row, name in enumerate(info.ch_names):
-        rms = float(levels[row])
-        mains = max(finite_median(survey.mains_50[row]), finite_median(survey.mains_60[row]))
+        rms, mains = float(levels[row]), float(hums[row])
         dead = info.dead.get(name, "no signal: flat or NaN" if math.isnan(rms) else "")
         advice = dead or _advise(rms, mains, usual, presence[row])
         if not advice and level[row] and not all(level):
@@ -122,15 +121,21 @@ def _advise(rms: float, mains: float, usual: float, presence: float) -> str:
 
 def _is_level(survey: Survey, rows: list[int]) -> bool:
     """Whether the spectrum of these channels fails to fall with frequency."""
-    return finite_median(survey.fast[rows]) > _LEVEL * finite_median(survey.slow[rows])
+    fast, slow = (finite_median(band[rows].ravel()) for band in (survey.fast, survey.slow))
+    return bool(fast > _LEVEL * slow)
 
 
 def signal_warnings(survey: Survey, usable: list[int]) -> list[str]:
     """Describe what is wrong with the `usable` rows together."""
     warnings = []
-    levels = np.array([finite_median(window) for window in survey.eeg[usable].T])
+    levels = finite_median(survey.eeg[usable].T)
     if (empty := np.isnan(levels)).any():
         warnings.append(f"There is no signal (flat or lost) in {_seconds(empty, survey)}.")
+    if (gaps := (survey.lost > 0) & ~empty).any():
+        warnings.append(
+            f"{100 * survey.lost.mean():.2g}% of the samples never came, which spoils "
+            f"{_seconds(gaps, survey)}."
+        )
     if (bursts := levels > _BURST * finite_median(levels)).any():
         warnings.append(
             f"The signal is over {_BURST:g} times its usual size, as from a start-up transient "
@@ -171,7 +176,7 @@ class CheckResult:
 def measure(source: Source, *, seconds: float = 5.0) -> CheckResult:
     """Check an open source. What is examined has been read, and does not come again."""
     info = source.info
-    found = survey(source, math.ceil(seconds))
+    found = Survey(source, math.ceil(seconds))
     quality = rate_channels(info, found)
     usable = [row for row, channel in enumerate(quality) if channel.status != "dead"]
     dead = {channel.name: channel.advice for channel in quality if channel.status == "dead"}
@@ -184,7 +189,7 @@ def measure(source: Source, *, seconds: float = 5.0) -> CheckResult:
         duration=found.n_samples / info.sfreq,
         channels=tuple(info.ch_names[row] for row in usable),
         excluded={**info.excluded, **dead},
-        rms_uv=figure(finite_median(found.eeg[usable])),
+        rms_uv=figure(float(finite_median(found.eeg[usable].ravel()))),
         warnings=tuple(warnings),
         quality=quality,
     )

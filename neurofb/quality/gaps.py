@@ -31,6 +31,14 @@ def bunch_ends(lateness: np.ndarray) -> np.ndarray:
     return np.append(np.abs(np.diff(lateness) + 1) > 0.25, True)
 
 
+def spread_bunches(timestamps: np.ndarray, rate: float) -> np.ndarray:
+    """Count back from the end of each bunch: what was stamped together was not taken together."""
+    index = np.arange(timestamps.size)
+    ends = index[bunch_ends((timestamps - timestamps[0]) * rate - index)]
+    ends = ends[np.searchsorted(ends, index)]
+    return timestamps[ends] - (ends - index) / rate
+
+
 def burst_size(lateness: np.ndarray) -> float:
     """Return for how many samples the sender reads its clock once; 0 if it only counts."""
     bunches = np.count_nonzero(bunch_ends(lateness))

@@ -2,10 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Literal
 
 from controllers.errors import listed
 from neurofb.errors import InputError
+from neurofb.quality.limits import MIN_SFREQ
 from neurofb.types import DeclaredChannel
+
+Role = Literal["eeg", "signal", "markers", "codes", "other"]
+"""Under a type that says nothing, `signal` may be EEG and `codes` may be markers."""
 
 _RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}  # 10-20 names and their 10-10 ones
 _SITE = r"(?:fp|af|ft|fc|tp|cp|po|[nftcpoi])(?:z|\d{1,2})"
@@ -14,7 +20,15 @@ _UNIT_SUFFIX = re.compile(r"\s*[(\[]\s*(?:[munμ]?v|(?:micro|milli)?volts?)\s*[)
 _REFERENCED = re.compile(rf"({_SITE})\s*[-:]\s*(?:ref|le|ar|avg?|car|[am][12]|a1a2)")
 _NUMBERED = re.compile(r"(?:eeg|exg)?(?:ch|chan|channel)?0*(\d+)")
 
-TRIGGER, TIME_STAMP = "a trigger or marker", "a time stamp"
+_EEG = re.compile(r"e[ex]g", re.IGNORECASE)
+_COUNTER = re.compile(
+    r"(eeg.)?counter|samples?(.?(index|number|count|counter|id|no|nr))?"
+    r"|pack(age|et).?(num|number|counter|id)",
+    re.IGNORECASE,
+)
+
+COUNTER = "counter"
+TRIGGER, TIME_STAMP = "a trigger or marker", "a timestamp"
 SLOW = "slow"
 """The type that a reader gives a channel whose own rate is too low for EEG."""
 DECODED = "decoded marker"
@@ -29,7 +43,8 @@ _KINDS = {
     "a motion sensor": r"acc[xyz]?|accel\w*|gyro?\w*|mag[xyz]?|magnet\w*|quat\w*|mot|motion|imu"
     r"|rotation",
     "a battery level": r"batt?|battery\w*",
-    "a heart signal": r"ecg|ekg|ppg|pulse|pleth|heart\w*|hr|spo|sao|oxim\w*|optics?",
+    "a heart signal": r"ecg|ekg|ppg|pulse|pleth|heart\w*|hr|spo|sao|oxim\w*|optics?"
+    r"|hrv|rri?|ibi|bvp",
     "an eye signal": r"[a-z]?eog[a-z]?|gaze|pupil|eye\w*",
     "a muscle signal": r"emg\w?|chin",
     "another body signal": r"gsr|eda|resp\w*|temp|temperature|airflow|meg|grad|f?nirs",
@@ -41,6 +56,7 @@ _KINDS = {
     "a signal that is sampled too slowly for EEG": SLOW,
     "a derived measure": r"delta|theta|alpha|beta|gamma|pow|pm|attention|meditation|fft|psd",
 }
+_SENSORS = ("a heart signal", "a muscle signal", "another body signal", "a motion sensor")
 _OTHER_UNITS = re.compile(
     r"m?g|m/s.*|deg.*|°.*|rad.*|dps|%|percent|bpm|[km]?(ohms?|ω)|[umμ]?s|sec.*|hz|[uμf]?t|celsius"
 )
@@ -57,6 +73,7 @@ _ELECTRODE = re.compile(
 _UNLABELLED_EXTRAS = 2
 
 
+@lru_cache(maxsize=4096)
 def canonical(label: str) -> str:
     """Return the key that is equal for two labels of one electrode.
 
@@ -79,6 +96,10 @@ def is_scalp_site(label: str) -> bool:
     return re.fullmatch(_SITE, canonical(label)) is not None
 
 
+def names_eeg(label: str) -> bool:
+    return is_scalp_site(label) or _EEG.match(label) is not None
+
+
 def one_line(text: str) -> str:
     """Replace tabs, line breaks and control characters, which would break tables and headers."""
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
@@ -97,14 +118,36 @@ def unique_names(labels: Sequence[str]) -> tuple[str, ...]:
     return tuple(names.values())
 
 
+def words(text: str) -> list[str]:
+    """Split a label or a type both at capitals, as AccX needs, and not, as SaO2 does."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    return re.findall(r"[a-z]+", f"{spaced} {text}".casefold())
+
+
 def named_kind(text: str) -> str | None:
     """Say what a label or a type names, if that is something other than EEG."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
-    words = re.findall(r"[a-z]+", f"{spaced} {text}".casefold())  # AccX, but also SaO2
-    for kind, pattern in _KINDS.items():
-        if any(re.fullmatch(pattern, word) for word in words):
-            return kind
-    return None
+    found = words(text)
+    return next(
+        (k for k, form in _KINDS.items() if any(re.fullmatch(form, w) for w in found)), None
+    )
+
+
+def stream_role(name: str, kind: str, n_channels: int, sfreq: float, values: str) -> Role:
+    """Say what an LSL stream is for, live or in an XDF file, by its type `kind` and its format."""
+    typed, says_eeg = named_kind(kind), _EEG.search(kind)
+    if values == "string" or (typed == TRIGGER and not says_eeg):
+        return "markers"
+    if typed not in (None, TRIGGER) or 0 < sfreq < MIN_SFREQ:
+        return "other"
+    if values.startswith("int") and n_channels == 1 and not sfreq and not says_eeg:
+        return "other" if named_kind(name) in _SENSORS else "codes"
+    return "eeg" if says_eeg or (_EEG.search(name) and not named_kind(name)) else "signal"
+
+
+def counter_column(channels: Sequence[DeclaredChannel]) -> int | None:
+    """Find the channel that by its label or type counts the samples or packets."""
+    named = (_COUNTER.fullmatch(each.label) or each.type.casefold() == COUNTER for each in channels)
+    return next((column for column, found in enumerate(named) if found), None)
 
 
 def is_trigger(channel: DeclaredChannel) -> bool:
@@ -147,9 +190,9 @@ def declared_non_eeg(channels: Sequence[DeclaredChannel]) -> dict[int, str]:
 
 
 def _may_be_electrode(label: str) -> bool:
-    words = re.findall(r"[^\W_]+", label.casefold())
-    named = is_scalp_site(label) or any(map(_ELECTRODE.fullmatch, words))
-    return named or not words or is_number(label)
+    parts = re.findall(r"[^\W_]+", label.casefold())
+    named = is_scalp_site(label) or any(map(_ELECTRODE.fullmatch, parts))
+    return named or not parts or is_number(label)
 
 
 def _own_reason(channel: DeclaredChannel) -> str | None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from neurofb.errors import InputError
 from neurofb.quality import limits
-from neurofb.quality.gaps import bunch_ends, burst_size, find_gaps
+from neurofb.quality.amplitude import hold_over
+from neurofb.quality.gaps import Gap, bunch_ends, burst_size, find_gaps
 
 _USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 _AGREEMENT = 0.02  # moves 50 Hz by one spectral bin
@@ -52,11 +53,7 @@ class Measured:
 def mend_timestamps(stamps: np.ndarray) -> np.ndarray:
     """Let a stamp that is not a time repeat the one before it."""
     good = np.abs(stamps) < _MAX_STAMP
-    if good.all():
-        return stamps
-    if not good.any():
-        return np.zeros(stamps.size)
-    return stamps[np.maximum.accumulate(np.where(good, np.arange(stamps.size), good.argmax()))]
+    return hold_over(stamps, good) if good.any() else np.zeros(stamps.size)
 
 
 def measure_rate(stamps: np.ndarray, declared: float | None = None) -> Measured | None:
@@ -172,6 +169,12 @@ def _fit_rate(index: np.ndarray, stamps: np.ndarray, stretch: np.ndarray) -> Mea
         error = 1.5 * scatter / (period * np.sqrt(spread / kept.sum()))
         kept = residual <= 4 * scatter + 0.01 * period
     return Measured(float(1 / period), float(error))
+
+
+def recorded_gaps(timestamps: np.ndarray, declared: float | None) -> tuple[float, list[Gap]]:
+    """Return the rate of a signal beside the EEG, NaN if its timestamps show none, and its gaps."""
+    measured = measure_rate(timestamps, declared)
+    return (measured.rate, find_gaps(timestamps, measured.rate)) if measured else (np.nan, [])
 
 
 def choose_sfreq(

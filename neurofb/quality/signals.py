@@ -6,18 +6,14 @@ One channel's `windows` have shape (n_windows, n_samples), and those of several 
 
 import numpy as np
 
-from neurofb.quality.amplitude import band_rms, band_spectrum, finite_median
+from neurofb.quality.amplitude import EEG_BAND, FAST_BAND, SLOW_BAND, Spectrum, finite_median
 from neurofb.quality.boards import UNIX_SECONDS
 
-UNLIKE_EEG = "This does not look like raw EEG"
-"""How each warning of `unlike_eeg` begins."""
-
-_RAIL_VOLTS = 0.1875  # the full scale of the ADS1299 at its usual gain, as in OpenBCI boards
 _MAX_CODES = 8
 _SPIKY = 9.0  # the kurtosis of the slope: about 3 in EEG, and 15 to 22 in an ECG
 _TWO_LEVELS = 1.2  # the kurtosis: 1 for a square wave, 1.5 for mains hum, about 3 in EEG
 _FEWEST_CHANGES = 40  # in a window of about a second
-_SLOW_AND_FAST = ((2.0, 12.0), (30.0, 40.0))
+_SKEWED = 0.8  # 0 in an amplifier's unsigned counts, and 2 in a power
 _FALL = (0.02, 0.7)  # fast over slow amplitude: 1 in white noise, near 0 in a smooth sensor
 
 
@@ -59,81 +55,91 @@ def beats(windows: np.ndarray, sfreq: float) -> bool:
     # The mean over one period of the mains has none of it left.
     smoothing = np.convolve(np.ones(round(sfreq / 50)), np.ones(round(sfreq / 60)))
     slopes = np.array([np.convolve(np.diff(window), smoothing, "valid") for window in windows])
-    squares = (slopes - slopes.mean(axis=1, keepdims=True)) ** 2
-    kurtosis = np.mean(squares**2, axis=1) / np.mean(squares, axis=1) ** 2
-    return bool(np.mean(kurtosis > _SPIKY) >= 0.75)
+    return bool(np.mean(_kurtosis(slopes) > _SPIKY) >= 0.75)
 
 
-def lifeless(windows: np.ndarray) -> str | None:
-    """Say why one channel's (n_windows, n_samples) holds no signal most of the time."""
-    finite = np.isfinite(windows).all(axis=1)
-    if finite.mean() < 0.5:
-        return "no signal: its values are NaN or infinite"
-    windows = windows[finite]
-    low, high = windows.min(axis=1, keepdims=True), windows.max(axis=1, keepdims=True)
-    if np.mean(low == high) > 0.5:
-        return f"flat: stuck at {np.median(windows[(low == high)[:, 0]]):.7g}"
-    if windows.shape[1] > 16 and np.mean((windows == low) | (windows == high)) > 0.4:
-        return "railed or a square wave: it sits at the ends of its range"
-    if windows.shape[1] < 2 * _FEWEST_CHANGES:
+def _kurtosis(values: np.ndarray) -> np.ndarray:
+    squares = (values - values.mean(axis=-1, keepdims=True)) ** 2
+    return np.mean(squares**2, axis=-1) / np.mean(squares, axis=-1) ** 2
+
+
+class Signals:
+    """The `windows` of several channels. Each attribute has an entry for each channel."""
+
+    def __init__(self, windows: np.ndarray, sfreq: float) -> None:
+        self.windows, self._sfreq = windows, sfreq
+        self._finite = np.isfinite(windows).all(axis=2)
+        spectrum = Spectrum(windows, sfreq)
+        self._spectra = spectrum.within(EEG_BAND)
+        rms = np.array([spectrum.rms(band) for band in (EEG_BAND, SLOW_BAND, FAST_BAND)])
+        self.amplitude, self._slow, self._fast = finite_median(rms)
+        self.white = self._fast >= _FALL[1] * self._slow
+        """Its spectrum is level, as that of an open input is."""
+        self.falling = (self._fast > _FALL[0] * self._slow) & ~self.white
+        """Its spectrum falls from 2 to 40 Hz, but not to nothing, as that of EEG does."""
+
+    def lifeless(self) -> dict[int, str]:
+        """Say why each row that holds no signal most of the time has none."""
+        windows, finite, size = self.windows, self._finite, self.windows.shape[2]
+        low, high = windows.min(axis=2, keepdims=True), windows.max(axis=2, keepdims=True)
+        flat, at_ends = (low == high)[..., 0], np.mean((windows == low) | (windows == high), axis=2)
+        shares = [flat, at_ends, _kurtosis(windows) < _TWO_LEVELS]
+        stuck, railed, square = np.sum(shares, axis=2, where=finite) / finite.sum(axis=1)
+        level = finite_median(np.where(flat, low[..., 0], np.nan))
+        changes = finite_median(np.where(finite, (np.diff(windows) != 0).sum(axis=2), np.nan))
+        long = size >= 2 * _FEWEST_CHANGES
+        signs = {
+            "no signal: most of its samples are lost, NaN or infinite": finite.mean(axis=1) < 0.5,
+            "flat: stuck at {0:.7g}": stuck > 0.5,
+            "railed or a square wave: it sits at the ends of its range": (size > 16) * railed > 0.4,
+            "a square wave: it jumps between two levels, like an amplifier's test signal": (
+                long & (square > 0.5)
+            ),
+            "not raw EEG: it changes about {1:.0f} times a second, like a band power": (
+                long & (changes < _FEWEST_CHANGES)
+            ),
+            "no signal that can be measured within 2-40 Hz": ~(abs(np.log10(self.amplitude)) < 30),
+        }
+        return {
+            row: why.format(level[row], changes[row])
+            for why, shown in reversed(signs.items())  # so that the first sign stands
+            for row in np.flatnonzero(shown).tolist()
+        }
+
+    def duplicates(self, rows: list[int]) -> dict[int, tuple[str, int]]:
+        """Map each of `rows` that "copies" or "mirrors" an earlier one to that word and row."""
+        steps = np.diff(self.windows[rows, -4:]).reshape(len(rows), -1)
+        steps[~np.isfinite(steps)] = 0
+        steps /= np.linalg.norm(steps, axis=1, keepdims=True)
+        likeness = np.tril(steps @ steps.T, -1)
+        # Electrodes share their mains hum with one sign, so a copy has to be far more exact.
+        pairs = np.argwhere((likeness < -0.999) | (likeness > 1 - 1e-9))
+        return {
+            rows[later]: ("copies" if likeness[later, first] > 0 else "mirrors", rows[first])
+            for later, first in pairs[::-1]
+        }
+
+    def unlike_eeg(self, rows: list[int]) -> str | None:
+        """Say why `rows` together are no EEG: a test signal, one signal, or derived values."""
+        whole = self._finite[rows].all(axis=0)
+        if not (rows and whole.any()) or self.windows.shape[2] < self._sfreq / 2:
+            return None
+        spectra = self._spectra[rows][:, whole]
+        if _never_varies(np.abs(spectra)):
+            return (
+                "it repeats itself. Switch off any test signal, or restart the headset's software"
+            )
+        if _are_one_signal(spectra):
+            return (
+                "all channels carry one signal. Check the reference electrode, and that no test "
+                "signal is on"
+            )
+        values = self.windows[rows][:, whole]
+        if _are_powers(values, self._slow[rows], self._fast[rows]):
+            return (
+                "its values resemble band powers or other derived measures. Choose the raw signal"
+            )
         return None
-    squares = (windows - windows.mean(axis=1, keepdims=True)) ** 2
-    if np.mean(np.mean(squares**2, axis=1) < _TWO_LEVELS * np.mean(squares, axis=1) ** 2) > 0.5:
-        return "a square wave: it jumps between two levels, like an amplifier's test signal"
-    if (changes := np.median(np.count_nonzero(np.diff(windows), axis=1))) < _FEWEST_CHANGES:
-        return f"not raw EEG: it changes about {changes:.0f} times a second, like a band power"
-    return None
-
-
-def at_rail(windows: np.ndarray, volts_per_unit: float) -> bool:
-    """Whether one channel hovers at the amplifier's full scale, though it still moves."""
-    return abs(finite_median(np.abs(windows)) * volts_per_unit / _RAIL_VOLTS - 1) < 0.005
-
-
-def falls_like_eeg(windows: np.ndarray, sfreq: float) -> bool:
-    """Whether one channel's spectrum falls from 2 to 40 Hz, but not to nothing."""
-    slow, fast = map(finite_median, band_rms(windows, sfreq, _SLOW_AND_FAST))
-    return _FALL[0] * slow < fast < _FALL[1] * slow
-
-
-def is_white(windows: np.ndarray, sfreq: float) -> bool:
-    """Whether one channel's spectrum is level, as that of an open input is."""
-    slow, fast = map(finite_median, band_rms(windows, sfreq, _SLOW_AND_FAST))
-    return fast >= _FALL[1] * slow
-
-
-def duplicates(windows: np.ndarray) -> dict[int, tuple[str, int]]:
-    """Map each row that "copies" or "mirrors" earlier ones to that word and the first of them."""
-    steps = np.nan_to_num(np.diff(windows[:, -4:]), posinf=0, neginf=0).reshape(len(windows), -1)
-    steps /= np.linalg.norm(steps, axis=1, keepdims=True)
-    likeness = np.tril(steps @ steps.T, -1)
-    # Electrodes share their mains hum with one sign, so a copy has to be far more exact.
-    found = (likeness < -0.999) | (likeness > 1 - 1e-9)
-    firsts = {int(row): int(found[row].argmax()) for row in np.flatnonzero(found.any(axis=1))}
-    return {
-        row: ("copies" if likeness[row, first] > 0 else "mirrors", first)
-        for row, first in firsts.items()
-    }
-
-
-def unlike_eeg(windows: np.ndarray, sfreq: float) -> str | None:
-    """Warn if the working channels together are a test signal, one signal, or derived values."""
-    windows = windows[:, np.isfinite(windows).all(axis=(0, 2))]
-    if windows.shape[1] == 0 or windows.shape[2] < sfreq / 2:
-        return None
-    spectra = np.array([band_spectrum(channel, sfreq) for channel in windows])
-    if _never_varies(np.abs(spectra)):
-        cause = "it repeats itself, as an amplifier's test signal does. Switch the test signal off"
-    elif _are_one_signal(spectra):
-        cause = (
-            "all channels carry one signal. Check the reference electrode, and that no test "
-            "signal is on"
-        )
-    elif _are_powers(windows, sfreq):
-        cause = "its values resemble band powers or other derived measures. Choose the raw signal"
-    else:
-        return None
-    return f"{UNLIKE_EEG}: {cause}."
 
 
 def _never_varies(amplitudes: np.ndarray) -> bool:
@@ -154,12 +160,12 @@ def _are_one_signal(spectra: np.ndarray) -> bool:
     return bool(np.abs(level[1:] @ level[0].conj()).min() > 0.99)
 
 
-def _are_powers(windows: np.ndarray, sfreq: float) -> bool:
-    """Powers are averages, and so very smooth; or they come close to zero and never pass it."""
-    falls = [list(map(finite_median, band_rms(each, sfreq, _SLOW_AND_FAST))) for each in windows]
-    slow, fast = np.transpose(falls)
-    mean, swing = windows.mean(axis=(1, 2)), np.median(windows.std(axis=2), axis=1)
-    near_zero = mean < 5 * swing
+def _are_powers(windows: np.ndarray, slow: np.ndarray, fast: np.ndarray) -> bool:
+    """Powers are averages, and so very smooth; or they crowd towards zero and never pass it."""
+    values, swing = windows.reshape(len(windows), -1), np.median(windows.std(axis=2), axis=1)
+    least, mean = values.min(axis=1), values.mean(axis=1)
+    centred = values - mean[:, None]
+    skew = np.mean(centred**2 * centred, axis=1) / values.std(axis=1) ** 3
+    near_zero = (least < 0.2 * mean) & (skew > _SKEWED)
     drifting = (slow < 0.1 * swing) & (fast < 0.001 * swing)
-    positive = windows.min(axis=(1, 2)) >= 0
-    return bool(np.mean((fast < 0.002 * slow) | (positive & (near_zero | drifting))) > 0.7)
+    return bool(np.mean((fast < 0.002 * slow) | ((least >= 0) & (near_zero | drifting))) > 0.7)

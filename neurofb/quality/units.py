@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from statistics import mode
 
 import numpy as np
@@ -41,6 +42,7 @@ class Scale:
         return mode(self.volts.tolist())
 
 
+@lru_cache
 def declared_volts(unit: str) -> float | None:
     """Return the volts that a declared unit stands for, or None if it names no voltage."""
     text = unit.strip().casefold()

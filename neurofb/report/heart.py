@@ -7,6 +7,8 @@ import numpy as np
 from scipy import ndimage, signal, stats
 
 from neurofb.io.session import Session
+from neurofb.quality.gaps import Gap, spread_bunches
+from neurofb.quality.rate import recorded_gaps
 
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.3, 2.0  # seconds
 MOST_DEVIATION = 0.25
@@ -14,7 +16,10 @@ MOST_DEVIATION = 0.25
 LEAST_INTERVALS = 10
 
 _NEIGHBOURS = 11
-_HOLE_SECONDS = 1.0
+_HOLE_SECONDS = 5.0
+_PEAK_SECONDS = 0.017  # a longer gap this close to an R peak hides its time
+_SURE_SECONDS = 0.002  # timestamps that jitter less give a gap's length
+_MOST_JITTER = 0.05
 # sleepecg learns its thresholds from the first seconds, and filters up to 30 Hz.
 _LEAST_SECONDS = 4.0
 _LEAST_SFREQ = 64.0
@@ -32,11 +37,15 @@ class Heart:
     """Beats a minute."""
     rmssd: float = math.nan
     """The root mean square of successive differences between intervals, in ms."""
+    lost: float = math.nan
+    """The share of the samples that never came, 0 to 1."""
 
 
 def heart_of(session: Session) -> Heart | None:
     """Use the first ECG channel that shows a heartbeat. None if the session has no ECG."""
-    hearts = (measure_heart(each.times, each.values) for each in session.read_signals("ecg"))
+    hearts = (
+        measure_heart(each.times, each.values, each.sfreq) for each in session.read_signals("ecg")
+    )
     heart = None
     for heart in hearts:
         if math.isfinite(heart.rate):
@@ -44,35 +53,82 @@ def heart_of(session: Session) -> Heart | None:
     return heart
 
 
-def measure_heart(times: np.ndarray, values: np.ndarray) -> Heart:
-    """Take an ECG in any unit and of either polarity, with its times in s and NaN where lost."""
-    holes = np.flatnonzero(np.diff(times) > _HOLE_SECONDS) + 1
-    stretches = map(_intervals, np.split(times, holes), np.split(values, holes))
-    intervals = np.concatenate([np.append(each, np.nan) for each in stretches])
-    if np.isfinite(intervals).sum() < LEAST_INTERVALS:
+def measure_heart(times: np.ndarray, values: np.ndarray, sfreq: float | None = None) -> Heart:
+    """Take an ECG in any unit and of either polarity, with its times in s and NaN where lost.
+
+    `sfreq` is its declared rate. The rate goes by the times. The variability goes by the count of
+    samples, lost ones included, since single timestamps jitter more than a heart does.
+    """
+    sfreq, gaps = recorded_gaps(times, sfreq)
+    if not sfreq >= _LEAST_SFREQ:
         return Heart()
-    changes = np.diff(intervals)
-    return Heart(60 / float(np.nanmean(intervals)), 1000 * math.sqrt(np.nanmean(changes**2)))
+    times = spread_bunches(times, sfreq)
+    lost, exact = _lost_before(times, sfreq, gaps)
+    places = np.arange(len(times)) + np.cumsum(lost)
+    holes = np.flatnonzero(lost > _HOLE_SECONDS * sfreq)
+    stretches = zip(*(np.split(each, holes) for each in (places, times, values)), strict=True)
+    found = [_intervals(at - at[0], t, ecg, sfreq, exact=exact) for at, t, ecg in stretches]
+    timed, counted = np.hstack([np.c_[each, [np.nan, np.nan]] for each in found])
+    if np.isfinite(timed).sum() < LEAST_INTERVALS:
+        return Heart()
+    changes = np.diff(counted)
+    # If count and times disagree, there are gaps too short for the timestamps to show.
+    sure = (
+        np.isfinite(changes).sum() >= LEAST_INTERVALS / 2
+        and abs(np.ptp(times) * sfreq / places[-1] - 1) < 0.02
+    )
+    return Heart(
+        rate=60 / float(np.nanmean(timed)),
+        rmssd=1000 * math.sqrt(np.nanmean(changes**2)) if sure else math.nan,
+        lost=float(1 - np.isfinite(values).sum() / (places[-1] + 1)),
+    )
 
 
-def _intervals(times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return the seconds from beat to beat, NaN where they cannot be trusted."""
-    known, none = np.isfinite(values), np.empty(0)
-    if not known.any() or np.ptp(times[known]) < _LEAST_SECONDS or np.ptp(values[known]) == 0:
+def _lost_before(times: np.ndarray, sfreq: float, gaps: list[Gap]) -> tuple[np.ndarray, bool]:
+    """Return how many samples are lost before each, and whether those numbers are exact."""
+    lost, before = np.zeros(len(times), dtype=int), np.array([gap.before for gap in gaps], int)
+    lost[before] = [gap.lost for gap in gaps]
+    if np.quantile(np.abs(np.diff(times) - (lost[1:] + 1) / sfreq), 0.998) < _SURE_SECONDS:
+        return lost, True
+    # Samples are lost in whole packets, whose size shows in the spacing of the gaps.
+    most = round(1.5 * np.median(lost[before])) if len(gaps) > 4 else 0
+    sizes = range(min(most, round(2 * sfreq)), round(_MOST_JITTER * sfreq), -1)
+    if size := next((n for n in sizes if np.mean(np.diff(before) % n == 0) > 0.7), 0):
+        return size * np.round(lost / size).astype(int), True
+    return lost, False
+
+
+def _intervals(
+    places: np.ndarray, times: np.ndarray, values: np.ndarray, sfreq: float, *, exact: bool
+) -> np.ndarray:
+    """Return the seconds from beat to beat by the `times` and by the count, NaN where unsure.
+
+    `places` count the samples, and are `exact` or not across gaps. The result is (2, n_intervals).
+    """
+    known, values, none = places[np.isfinite(values)], values[np.isfinite(values)], np.empty((2, 0))
+    # sleepecg passes over a flat start, and needs enough after it.
+    if not values.size or np.count_nonzero(values != values[0]) < _LEAST_SECONDS * sfreq / 2:
         return none
-    # By the count of samples, since single timestamps jitter more than a heart does.
-    sfreq = (len(times) - 1) / np.ptp(times)
-    if sfreq < _LEAST_SFREQ:
-        return none
-    filled = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+    filled = np.interp(np.arange(places[-1] + 1), known, values)
     beats = _beats((filled - filled.mean()) / filled.std(), sfreq)
     if len(beats) < 3:
         return none
-    intervals = np.diff(beats) / sfreq
-    typical = ndimage.median_filter(intervals, _NEIGHBOURS, mode="reflect")
-    regular = np.abs(intervals / typical - 1) <= MOST_DEVIATION
-    regular &= (intervals >= SHORTEST_INTERVAL) & (intervals <= LONGEST_INTERVAL)
-    return np.where(regular, intervals, np.nan) if regular.mean() >= _LEAST_REGULAR_SHARE else none
+    timed, counted = np.diff(np.interp(beats, places, times)), np.diff(beats) / sfreq
+    broken = np.diff(beats.round() - np.searchsorted(known, beats.round())) > 0
+    whole = ~broken | (counted < 1.5 * np.quantile(counted, 0.25))  # The others may hide a beat.
+    regular = whole & (counted >= SHORTEST_INTERVAL) & (counted <= LONGEST_INTERVAL)
+    typical = ndimage.median_filter(counted[whole], _NEIGHBOURS, mode="reflect")
+    regular[whole] &= np.abs(counted[whole] / typical - 1) <= MOST_DEVIATION
+    if regular[whole].mean() < _LEAST_REGULAR_SHARE:
+        return none
+    reach = _PEAK_SECONDS * sfreq
+    gaps = np.flatnonzero(np.diff(known) > reach)
+    hidden = np.searchsorted(known[gaps], beats + reach) > np.searchsorted(
+        known[gaps + 1], beats - reach
+    )
+    fits = np.abs(timed - counted) < _MOST_JITTER
+    sure = regular & fits & ~hidden[1:] & ~hidden[:-1] & (exact | ~broken)
+    return np.where([regular, sure], [timed, counted], np.nan)
 
 
 def _beats(ecg: np.ndarray, sfreq: float) -> np.ndarray:

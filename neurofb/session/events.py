@@ -2,13 +2,17 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
-from neurofb.loop.loop import SOUND_EVENT, Loop
+from neurofb.loop.loop import DELAY_EVENT, RATE_EVENT, SOUND_EVENT, Loop
 from neurofb.markers import TRIAL_END, TRIAL_START, Stage
+from neurofb.quality.watch import SignalWatch
 from neurofb.session.devices import Devices
 from neurofb.session.reception import LinkWatch, MappingWatch
+from neurofb.sources.file import SessionSource
+from neurofb.sources.lsl.source import LiveSource
+from neurofb.sources.simulated import SimulatedSource
 from neurofb.types import Chunk, Event, EventKind
 
 # A live source answers within 50 ms, so a turn this long is the loop's own delay.
@@ -47,7 +51,10 @@ class SessionProtocol:
 class SessionEvents:
     """All that can change a step passes through here and is recorded, which keeps replay exact."""
 
-    def __init__(self, devices: Devices, protocol: SessionProtocol, loop: Loop) -> None:
+    def __init__(
+        self, devices: Devices, protocol: SessionProtocol, loop: Loop, unused: Collection[str]
+    ) -> None:
+        """`unused` are the channels that are known to be dead, and that the loop does without."""
         self.phase = Phase(0.0, protocol.title)
         self.output_fault: str | None = None
         """Why the feedback does not reach the person now."""
@@ -59,15 +66,21 @@ class SessionEvents:
         self._take_off: float | None = None
         self._flying = False
         self._muted = False
-        self._unusable: str | None = None
+        self._faults: dict[str, str | None] = {}
         self._link = LinkWatch(devices.source.info)
+        # A session brings the faults that it had, and a model has no electrodes and no link.
+        watched = not isinstance(devices.source, SessionSource | SimulatedSource)
+        self._signal = SignalWatch(devices.source.info, unused) if watched else None
+        self._unseen: list[Chunk] = []
         self._mapping = None if devices.translate is None else MappingWatch(devices.translate)
         self._last_turn = time.perf_counter()
 
     @property
     def fault(self) -> str | None:
         """Why the feedback is off now, apart from a lost link."""
-        return self.output_fault or self._link.delayed or self._unusable
+        faults = [self._faults.get(topic) for topic in (DELAY_EVENT, RATE_EVENT, _UNUSABLE)]
+        signal = self._signal.fault if self._signal else None
+        return next(filter(None, (self.output_fault, signal, *faults)), None)
 
     @property
     def warnings(self) -> list[str]:
@@ -82,13 +95,19 @@ class SessionEvents:
         if self._devices.source.info.live:
             self._watch_loop()
 
-    def receive(self, chunk: Chunk, now: float) -> None:
-        """Look at the source's next chunk, before the loop does."""
-        source = self._devices.source.info
-        for kind, text in self._link.follow(chunk) if source.live else ():
-            self.add(kind, text)
-        if self._mapping and (warning := self._mapping.follow(chunk, now)) and source.live:
+    def receive(self, chunk: Chunk, now: float) -> Chunk:
+        """Look at the source's next chunk before the loop does, and return it with all events."""
+        live, events = self._devices.source.info.live, chunk.events
+        if self._mapping and (warning := self._mapping.follow(chunk, now)) and live:
             self._devices.operators.warn(warning)
+        if self._signal:
+            self._link.follow(chunk)
+            if live:
+                self._watch_link(chunk)
+                self._unseen.append(chunk)  # Judged once the person has had their feedback.
+            else:
+                events += tuple(self._signal.follow(chunk.samples))
+        return replace(chunk, events=tuple(sorted(self.take() + events, key=lambda e: e.sample)))
 
     def take(self) -> tuple[Event, ...]:
         """Hand over the gathered events, each at the first sample of the chunk that takes them."""
@@ -132,23 +151,45 @@ class SessionEvents:
             self._muted = operators.muted
             self.add("operator", "mute" if self._muted else "unmute")
 
+    def _lasting(self, topic: str, fault: str | None, recovery: str) -> None:
+        """Note a fault when it begins, and its recovery when it ends."""
+        if bool(fault) != bool(self._faults.get(topic)):
+            self._faults[topic] = fault
+            self.add("fault" if fault else "recovery", fault or recovery)
+
     def _watch_outputs(self) -> None:
-        fault = self._devices.fault
-        if fault and not self.output_fault:
-            self.add("fault", f"{SOUND_EVENT}{fault} Recording goes on at volume 0.")
-        elif self.output_fault and not fault:
-            self.add("recovery", f"{SOUND_EVENT}The sound device plays again.")
-        self.output_fault = fault
+        self.output_fault = fault = self._devices.fault
+        text = fault and f"{SOUND_EVENT}{fault} Recording goes on at volume 0."
+        self._lasting(SOUND_EVENT, text, f"{SOUND_EVENT}The sound device plays again.")
+
+    def _watch_link(self, chunk: Chunk) -> None:
+        source = self._devices.source
+        name, rate = source.info.name, source.too_fast if isinstance(source, LiveSource) else 0
+        late = (
+            f"{DELAY_EVENT}'{name}' has fallen {chunk.delay:.1f} s behind, so the sound is off "
+            "until it catches up. If it does not, restart its software."
+        )
+        fast = (
+            f"{RATE_EVENT}'{name}' now sends {rate:.0f} samples a second instead of "
+            f"{source.info.sfreq:g}, so the sound is off. Set its rate back."
+        )
+        self._lasting(
+            DELAY_EVENT, late if chunk.delay else None, f"{DELAY_EVENT}'{name}' has caught up."
+        )
+        self._lasting(
+            RATE_EVENT, fast if rate else None, f"{RATE_EVENT}'{name}' has its rate again."
+        )
+        self._lasting("losses", self._link.losing, f"'{name}' no longer loses samples.")
 
     def _watch_loop(self) -> None:
         now = time.perf_counter()
         turn, self._last_turn = now - self._last_turn, now
         if turn > _BEHIND_SECONDS:
             self.add("fault", f"The loop fell {turn:.1f} s behind. Close other programs.")
-        loop = self._loop
-        if loop.signal_unusable and not (self._unusable or loop.signal_lost):
-            self._unusable = f"{_UNUSABLE} {self._link.recent_loss or 'Check the electrodes.'}"
-            self.add("fault", self._unusable)
-        elif self._unusable and not loop.signal_unusable:
-            self._unusable = None
-            self.add("recovery", "The EEG is usable again.")
+        while self._signal and self._unseen:
+            for event in self._signal.follow(self._unseen.pop(0).samples):
+                self.add(event.kind, event.text)
+        if not (self._loop.signal_lost and self._loop.signal_unusable):
+            cause = self._link.recent_loss or "Check the electrodes."
+            fault = f"{_UNUSABLE} {cause}" if self._loop.signal_unusable else None
+            self._lasting(_UNUSABLE, fault, "The EEG is usable again.")

@@ -1,18 +1,19 @@
-"""What reaches a recording from its source: lost samples, delays, and markers that mean nothing."""
+"""What reaches a recording from its source: lost samples, and markers that mean nothing."""
 
+from array import array
 from collections import deque
 
 import numpy as np
 
 from controllers.errors import listed
 from neurofb.io.settings import MarkerMap
-from neurofb.loop.loop import DELAY_EVENT
-from neurofb.types import Chunk, EventKind, SourceInfo
+from neurofb.quality.rate import recorded_gaps
+from neurofb.types import Chunk, SourceInfo
 
 # This many gaps within so many seconds are a bad link, rather than mishaps.
 _MANY_GAPS, _RECENT_SECONDS = 3, 10.0
 _BETTER_LINK = (
-    "Bring the receiver nearer to the headset, charge the headset, and switch off other wireless "
+    "Bring the receiver nearer to the device, charge the device, and switch off other wireless "
     "devices."
 )
 # Seconds without a match: from the first marker, or while none comes.
@@ -21,16 +22,17 @@ _MOST_MARKERS = 1000
 
 
 class LinkWatch:
-    """Follows a live source's chunks through one recording."""
+    """Counts what a source and its further streams lose in one recording."""
 
     def __init__(self, source: SourceInfo) -> None:
-        self.delayed: str | None = None
-        """While the EEG is too old for feedback, the fault."""
-        self._name, self._sfreq = source.name, source.sfreq
+        self.losing: str | None = None
+        """From when gaps are many until they have stopped, the fault."""
+        self._name, self._sfreq, self._streams = source.name, source.sfreq, source.streams
         self._n_samples = self._n_lost = self._n_gaps = 0
         # Of each recent gap: its first sample, and how many samples were lost before it.
         self._gaps: deque[tuple[int, int]] = deque()
-        self._in_gap = self._losing = False
+        self._in_gap = False
+        self._times = [array("d") for _ in source.streams]
 
     @property
     def recent_loss(self) -> str | None:
@@ -49,36 +51,23 @@ class LinkWatch:
     @property
     def warnings(self) -> list[str]:
         """What is to be said when the recording ends."""
-        if self._n_gaps < _MANY_GAPS:
-            return []
+        losses = [(self._name, self._n_lost, self._n_samples, self._n_gaps)]
+        for stream, times in zip(self._streams, self._times, strict=True):
+            gaps = recorded_gaps(np.array(times), stream.sfreq)[1] if stream.sfreq else []
+            lost = sum(gap.lost for gap in gaps)
+            losses.append((stream.name, lost, lost + len(times), len(gaps)))
         return [
-            f"{100 * self._n_lost / self._n_samples:.2g}% of the samples of '{self._name}' were "
-            f"lost, in {self._n_gaps} gaps. {_BETTER_LINK}"
+            f"{100 * lost / due:.2g}% of the samples of '{name}' were lost, in {n_gaps} gaps. "
+            f"{_BETTER_LINK}"
+            for name, lost, due, n_gaps in losses
+            if n_gaps >= _MANY_GAPS
         ]
 
-    def follow(self, chunk: Chunk) -> list[tuple[EventKind, str]]:
-        """Take the next chunk, which is not empty, and return the events at its start."""
-        self._count(np.isnan(chunk.samples).all(axis=0))
-        events: list[tuple[EventKind, str]] = []
-        if chunk.delay and not self.delayed:
-            self.delayed = (
-                f"{DELAY_EVENT}'{self._name}' has fallen {chunk.delay:.1f} s behind, so the sound "
-                "is off until it catches up. If it does not, restart its software."
-            )
-            events.append(("fault", self.delayed))
-        elif self.delayed and not chunk.delay:
-            self.delayed = None
-            events.append(("recovery", f"{DELAY_EVENT}'{self._name}' has caught up."))
-        # The first few gaps of a recording say little about their share.
-        if not self._losing and self._n_samples > 2 * self._sfreq and (loss := self.recent_loss):
-            self._losing = True
-            events.append(("fault", loss))
-        elif self._losing and not self._gaps:
-            self._losing = False
-            events.append(("recovery", f"'{self._name}' no longer loses samples."))
-        return events
-
-    def _count(self, lost: np.ndarray) -> None:
+    def follow(self, chunk: Chunk) -> None:
+        """Take the next chunk, which is not empty."""
+        for part in chunk.streams:
+            self._times[part.stream].extend(self._n_samples / self._sfreq + part.times)
+        lost = np.isnan(chunk.samples).all(axis=0)
         for start in np.flatnonzero(lost & ~np.append(self._in_gap, lost[:-1])).tolist():
             self._gaps.append((self._n_samples + start, self._n_lost + int(lost[:start].sum())))
             self._n_gaps += 1
@@ -87,6 +76,9 @@ class LinkWatch:
         self._in_gap = bool(lost[-1])
         while self._gaps and self._gaps[0][0] < self._n_samples - _RECENT_SECONDS * self._sfreq:
             self._gaps.popleft()
+        # The first few gaps of a recording say little about their share.
+        if self._n_samples > 2 * self._sfreq:
+            self.losing = (self.losing or self.recent_loss) if self._gaps else None
 
 
 class MappingWatch:

@@ -5,7 +5,6 @@ import datetime
 import errno
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,9 @@ from neurofb.io.session import STICK_FILE, Outcome, Session, SessionInfo, Sessio
 from neurofb.io.session_tables import STICK_COLUMNS
 from neurofb.loop.loop import Loop, affects_steps
 from neurofb.markers import TRIAL_END
-from neurofb.outputs.picture import LevelFeed
+from neurofb.outputs.osc import Osc
+from neurofb.quality.labels import canonical
+from neurofb.quality.watch import describe_bad
 from neurofb.session.devices import Devices
 from neurofb.session.events import SessionEvents, SessionProtocol
 from neurofb.session.status import Status
@@ -49,7 +50,12 @@ def record(
             f"The disk has room for only {room / 60:.1f} minutes of this session."
         )
     status = Status(devices.operators, info, profile, protocol.title, total)
-    recording = _Recording(devices, loop, protocol, recorder, status)
+    if info.dead:
+        devices.operators.warn(describe_bad(info.dead))
+    used = set(map(canonical, profile.decoder.used)) if profile else set()
+    unused = [name for name in info.dead if canonical(name) not in used]
+    events = SessionEvents(devices, protocol, loop, unused)
+    recording = _Recording(devices, loop, protocol, recorder, status, events)
     try:
         # Threads cost more than they gain on matrices this small, and could change the last bit.
         with threadpool_limits(1):
@@ -58,7 +64,7 @@ def record(
         raise type(error)(
             f"{error} All up to {recorder.seconds:.1f} s is saved in '{out}'."
         ) from error
-    if fault := recording.events.output_fault:
+    if fault := events.output_fault:
         raise FaultError(f"{fault} Check it before the next session. This one is saved in '{out}'.")
     return load_session(out)
 
@@ -71,8 +77,9 @@ class _Recording:
         protocol: SessionProtocol,
         recorder: Recorder,
         status: Status,
+        events: SessionEvents,
     ) -> None:
-        self.events = SessionEvents(devices, protocol, loop)
+        self.events = events
         self._devices = devices
         self._loop = loop
         self._protocol = protocol
@@ -125,8 +132,7 @@ class _Recording:
                 break
             if not chunk.samples.size:
                 continue
-            self.events.receive(chunk, self.now)
-            chunk = replace(chunk, events=self.events.take() + chunk.events)
+            chunk = self.events.receive(chunk, self.now)
             self._turn(chunk if last is None else chunk.head(last - self._loop.n_samples))
             if self._protocol.single_flight and any(e.text == TRIAL_END for e in chunk.events):
                 break
@@ -170,8 +176,10 @@ class _Recording:
         self._recorder.write(no_samples, events, [])
 
     def _warnings(self) -> tuple[str, ...]:
-        """Those of the source and of the estimator, either of which may add one at any time."""
-        return (*self._devices.source.info.warnings, *self._loop.estimator.warnings)
+        """Those of the source, the estimator and OSC, each of which may add one at any time."""
+        osc = [each.warning for each in self._devices.outputs if isinstance(each, Osc)]
+        source = self._devices.source.info
+        return (*source.warnings, *self._loop.estimator.warnings, *filter(None, osc))
 
     def _underflows(self) -> int:
         return 0 if self._devices.speaker is None else self._devices.speaker.underflows
@@ -207,12 +215,6 @@ def _describe(devices: Devices, kind: SessionKind, details: dict[str, Any]) -> S
         aux=source.aux,
         streams=source.streams,
         warnings=source.warnings,
-        loudness_db=devices.loudness_db,
-        sound=devices.speaker is not None,
-        laptop_speakers=devices.laptop_speakers,
-        picture=any(isinstance(output, LevelFeed) for output in devices.outputs),
-        ring_scale=devices.ring_scale,
-        view=devices.view,
-        stick=devices.stick,
+        **devices.equipment,
         **details,
     )

@@ -1,14 +1,15 @@
-"""The signals beside the EEG: what each is, and in what unit it is recorded."""
+"""From an amplifier's values to what is recorded: the EEG, the signals beside it, and markers."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from neurofb.quality.channels import ChannelSelection
-from neurofb.quality.labels import TRIGGER, is_scalp_site, named_kind, one_line, unique_names
+from neurofb.markers import SampleMarker, TriggerLine
+from neurofb.quality.channels import HEART, ChannelSelection
+from neurofb.quality.labels import TRIGGER, is_scalp_site, named_kind, one_line, unique_names, words
 from neurofb.quality.units import declared_volts
-from neurofb.types import AuxChannel, AuxType, DeclaredChannel
+from neurofb.types import AuxChannel, AuxType, DeclaredChannel, SourceInfo
 
 # Each pattern matches one whole word. What is computed from a signal comes first, as it is none.
 _TYPES: tuple[tuple[AuxType, str], ...] = (
@@ -35,43 +36,56 @@ def signal_type(channel: DeclaredChannel, *context: str) -> AuxType:
     if channel.unit.strip().casefold() == "bpm":
         return "misc"
     for text in (channel.label, channel.type, *context):
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
-        words = re.findall(r"[a-z]+", f"{spaced} {text}".casefold())
         for kind, pattern in _TYPES:
-            if any(re.fullmatch(pattern, word) for word in words):
+            if any(re.fullmatch(pattern, word) for word in words(text)):
                 return kind
         if named_kind(text) == TRIGGER:
             return "stim"
     return "misc"
 
 
-class Auxiliary:
-    """The columns of an amplifier that its `selection` of EEG leaves out."""
+class Converter:
+    """Reads an amplifier's `channels`, live or from a file, piece by piece."""
 
     def __init__(self, channels: Sequence[DeclaredChannel], selection: ChannelSelection) -> None:
-        names = unique_names([channel.label for channel in channels])
-        picks = selection.picks.tolist()
-        self.columns = [column for column in range(len(channels)) if column not in picks]
+        self._selection = selection
+        names, picks = unique_names([channel.label for channel in channels]), selection.picks
+        others = [column for column in range(len(channels)) if column not in picks]
+        factors, self._aux = selection.scale.volts.tolist(), []
         # An electrode that declares what the EEG does is in the EEG's unit, whatever that was.
-        eeg_units = [channels[column].unit for column in picks]
-        like_eeg = dict(zip(eeg_units, selection.scale.volts.tolist(), strict=True))
-        described, factors = [], []
-        for column in self.columns:
+        like_eeg = dict(zip((channels[column].unit for column in picks), factors, strict=True))
+        for column in others:
             channel = channels[column]
             kind = _amplifier_type(channel, selection.excluded.get(names[column], ""))
             if kind == "stim" and column not in selection.triggers:
                 kind = "misc"  # such as a photodiode, or the running number of a marker
             volts = like_eeg.get(channel.unit) if kind in _ELECTRODES else None
             aux, factor = describe_channel(names[column], kind, channel.unit, volts)
-            described.append(aux)
+            self._aux.append(aux)
             factors.append(factor)
-        self.channels = tuple(described)
-        self._factors = np.array(factors)[:, None]
+        self._columns, self._factors = picks + others, np.array(factors)[:, None]
+        self._lines = {self._columns.index(column): TriggerLine() for column in selection.triggers}
 
+    def describe(
+        self, name: str, sfreq: float, warnings: Sequence[str], n_samples: int | None
+    ) -> SourceInfo:
+        """Describe a recording of `n_samples`, or a live source if that is None."""
+        found, live = self._selection, n_samples is None
+        warnings = tuple(filter(None, (*warnings, found.scale.warning, found.warning)))
+        channels = (found.ch_names, found.dead, found.excluded)
+        return SourceInfo(name, sfreq, *channels, warnings, n_samples, live, tuple(self._aux))
+
+    @np.errstate(all="ignore")
     def convert(self, values: np.ndarray) -> np.ndarray:
-        """From all rows as stored, return these as float32, shape (n_aux, n_samples)."""
-        with np.errstate(all="ignore"):
-            return (values[self.columns] * self._factors).astype(np.float32)
+        """From all rows as stored, return float32: the EEG in volts or NaN, then the others."""
+        rows = (values[self._columns] * self._factors).astype(np.float32, order="C")
+        eeg, flag = rows[: len(self._selection.picks)], self._selection.lost_flag
+        eeg[np.isinf(eeg) | (flag is not None and values[flag] > 0)] = np.nan
+        return rows
+
+    def triggers(self, rows: np.ndarray) -> list[SampleMarker]:
+        """Return the markers on the trigger channels of the next converted `rows`."""
+        return [marker for row, line in self._lines.items() for marker in line.decode(rows[row])]
 
 
 def describe_channel(
@@ -93,7 +107,7 @@ def _amplifier_type(channel: DeclaredChannel, reason: str) -> AuxType:
     kind = signal_type(channel)
     if kind != "misc" or named_kind(channel.label) or named_kind(channel.type):
         return kind
-    if "beats like a heart" in reason:
+    if reason == HEART:
         return "ecg"
     electrode = is_scalp_site(channel.label) or _ELECTRODE.fullmatch(channel.label.strip())
     return "eeg" if electrode or "reference" in reason else "misc"

@@ -11,13 +11,15 @@ import numpy as np
 from neurofb.errors import InputError
 from neurofb.io.readers.formats import read_recording
 from neurofb.io.session import HEADER_FILE, Session, is_session, load_session
-from neurofb.markers import TriggerLine, in_order
+from neurofb.markers import in_order
 from neurofb.quality import limits
 from neurofb.quality.channels import MIN_WINDOW, infer_channels
+from neurofb.quality.counter import Counter
 from neurofb.quality.gaps import Gap, find_gaps
+from neurofb.quality.labels import counter_column
 from neurofb.quality.rate import choose_sfreq, measure_rate, mend_timestamps
 from neurofb.quality.units import Scale, check_overrides, share_scale
-from neurofb.sources.auxiliary import Auxiliary
+from neurofb.sources.auxiliary import Converter
 from neurofb.types import Chunk, DeclaredRecording, Event, Overrides, Source, SourceInfo
 
 _CHUNK_VALUES = 2**18
@@ -67,14 +69,14 @@ class RecordingSource:
         check_overrides(overrides)
         name = declared.name
         limits.check_channel_count(name, len(declared.channels))
-        sfreq, self._gaps, warnings = _infer_timing(declared, overrides)
-        n_samples = declared.n_samples + sum(gap.lost for gap in self._gaps)
-        limits.check_duration(name, n_samples / sfreq)
         if declared.n_samples < MIN_WINDOW:
             raise InputError(
                 f"'{name}' holds {declared.n_samples} samples, and the state needs at least a "
                 "second of EEG. Use a longer recording."
             )
+        sfreq, self._gaps, warnings = _infer_timing(declared, overrides)
+        n_samples = declared.n_samples + sum(gap.lost for gap in self._gaps)
+        limits.check_duration(name, n_samples / sfreq)
         if n_samples < sfreq:
             warnings.append(f"It lasts {n_samples / sfreq:.2f} s, too short for one 1 s window.")
         self._declared = declared
@@ -86,13 +88,12 @@ class RecordingSource:
         self._chunk_size = max(1, _CHUNK_VALUES // len(declared.channels))
         self._markers = sorted(declared.markers, key=lambda marker: marker[0])
         self._marker_samples = np.clip([at for at, _ in self._markers], 0, declared.n_samples - 1)
-        self._trigger_lines = {column: TriggerLine() for column in self.selection.triggers}
         self._chunks = self._all_chunks()
 
     def set_scale(self, scale: Scale) -> None:
         self.selection = replace(self.selection, scale=scale)
-        self._aux = Auxiliary(self._declared.channels, self.selection)
-        self.info = replace(self.selection.describe(*self._description), aux=self._aux.channels)
+        self._converter = Converter(self._declared.channels, self.selection)
+        self.info = self._converter.describe(*self._description)
 
     def read(self) -> Chunk | None:
         return next(self._chunks, None)
@@ -113,34 +114,49 @@ class RecordingSource:
     def _stored(self, begin: int, end: int) -> Iterator[Chunk]:
         for start in range(begin, end, self._chunk_size):
             stop = min(end, start + self._chunk_size)
-            values = self._declared.read(start, stop)
+            rows = self._converter.convert(self._declared.read(start, stop))
             markers = [
                 (int(self._marker_samples[i]) - start, self._markers[i][1])
                 for i in range(*np.searchsorted(self._marker_samples, (start, stop)))
             ]
             # A file may list the codes of its trigger channels among its markers too.
             listed = set(markers)
-            for column, line in self._trigger_lines.items():
-                markers += [each for each in line.decode(values[column]) if each not in listed]
-            volts = self.selection.to_volts(values[self.selection.picks])
-            if self.selection.lost_flag is not None:
-                volts[:, values[self.selection.lost_flag] > 0] = np.nan
+            markers += [each for each in self._converter.triggers(rows) if each not in listed]
             events = tuple(Event(at, "marker", text) for at, text in in_order(markers))
-            yield Chunk(volts, events, aux=self._aux.convert(values))
+            eeg, aux = np.split(rows, [len(self.info.ch_names)])
+            yield Chunk(eeg, events, aux=aux)
 
 
 def _infer_timing(
     declared: DeclaredRecording, overrides: Overrides
 ) -> tuple[float, list[Gap], list[str]]:
     """Return the rate, the gaps and the warnings about both."""
-    stamps = np.empty(0) if declared.timestamps is None else mend_timestamps(declared.timestamps)
-    measured = measure_rate(stamps, overrides.sfreq or declared.sfreq)
-    sfreq, warnings = choose_sfreq(declared.name, declared.sfreq, measured, overrides.sfreq)
-    # Stamps that the user has overruled are no evidence of losses either.
-    if measured is None or (overrides.sfreq and not measured.agrees_with(sfreq)):
-        return sfreq, [], warnings
-    gaps = find_gaps(stamps, measured.rate)
+    name, stamps, counts = declared.name, declared.timestamps, _counts(declared)
+    stamps = None if stamps is None else mend_timestamps(stamps)
+    gaps, places = [], None
+    if (counter := Counter(counts, stamps)).steady:
+        places, stamps = counter.place(counts, np.zeros(counts.size) if stamps is None else stamps)
+        lost = np.diff(places, prepend=-1) - 1
+        gaps = [Gap(before, int(lost[before])) for before in np.flatnonzero(lost).tolist()]
+    measured = None if stamps is None else measure_rate(stamps, overrides.sfreq or declared.sfreq)
+    sfreq, warnings = choose_sfreq(name, declared.sfreq, measured, overrides.sfreq)
+    # Timestamps that the user has overruled are no evidence of losses either.
+    if stamps is not None and measured and (not overrides.sfreq or measured.agrees_with(sfreq)):
+        for gap in find_gaps(stamps, measured.rate):
+            at = gap.before if places is None else int(np.searchsorted(places, gap.before))
+            if not (gap.clock_reset and counter.runs_on(counts[at - 1 : at + 1])):
+                gaps.append(replace(gap, before=at))
+    gaps.sort(key=lambda gap: gap.before)
     return sfreq, gaps, warnings + _describe_gaps(gaps, sfreq)
+
+
+def _counts(declared: DeclaredRecording) -> np.ndarray:
+    """Read the device's counter, if the recording has one."""
+    if (column := counter_column(declared.channels)) is None:
+        return np.empty(0)
+    size, end = max(1, _CHUNK_VALUES // len(declared.channels)), declared.n_samples
+    blocks = (declared.read(at, min(at + size, end)) for at in range(0, end, size))
+    return np.concatenate([block[column].astype(float) for block in blocks])
 
 
 def _describe_gaps(gaps: Sequence[Gap], sfreq: float) -> list[str]:

@@ -77,7 +77,12 @@ def stream_lines(streams: Sequence[StreamSummary]) -> list[str]:
     rows = [("Name", "Type", "Channels", "Rate (Hz)", "Values", "Computer", "Use")]
     for stream in streams:
         spec = source_spec(stream, streams)
-        use = {"eeg": f"EEG: {spec}", "signal": f"may be EEG: {spec}", "markers": "markers"}
+        use = {
+            "eeg": f"EEG: {spec}",
+            "signal": f"may be EEG: {spec}",
+            "markers": "markers",
+            "codes": "markers",
+        }
         rate = f"{stream.sfreq:.7g}" if stream.sfreq else "irregular"
         declared = (stream.name, stream.type, str(stream.n_channels), rate, stream.value_type)
         rows.append((*declared, stream.host, use.get(stream.role, "not EEG")))

@@ -8,6 +8,7 @@ import numpy as np
 
 from neurofb.errors import InputError
 from neurofb.io.text import MEGABYTE
+from neurofb.quality.limits import check_channel_count
 from neurofb.quality.units import declared_volts
 from neurofb.types import DeclaredChannel, DeclaredRecording
 
@@ -22,6 +23,8 @@ def read_bci2000(path: Path) -> DeclaredRecording:
     """Open a file. Its states StimulusCode and TargetCode follow the signal as trigger channels."""
     try:
         return _declare(path)
+    except InputError:
+        raise
     except (KeyError, IndexError, ValueError) as error:
         raise InputError(
             f"The BCI2000 header of {path} is damaged ({type(error).__name__}: {error}). "
@@ -36,7 +39,7 @@ def _declare(path: Path) -> DeclaredRecording:
         if not file.tell() < first < _LONGEST_HEADER:
             raise ValueError(f"it claims {first} bytes")
         header = file.read(first - file.tell()).decode("latin-1")
-    n_channels = int(layout["sourcech"])
+    check_channel_count(path.name, n_channels := int(layout["sourcech"]))
     n_bytes = int(layout.get("statevectorlen") or layout["statevectorlength"])
     signal = (_TYPES[layout.get("dataformat", "int16")], (n_channels,))
     frame = np.dtype([("signal", *signal), ("states", "u1", (n_bytes,))])

@@ -1,4 +1,4 @@
-"""When each row of a table was sampled: by its time column, and by the headset's counter."""
+"""When each row of a table was sampled: by its time column."""
 
 import re
 from dataclasses import dataclass
@@ -20,9 +20,6 @@ _SECONDS_PER = {
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _COARSE = 0.09
 """Seconds between distinct stamps from which they no longer tell samples apart."""
-
-_LONGEST_CYCLE = 256
-_MAX_FILLED = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -116,34 +113,3 @@ def _refine(clock: Clock) -> Clock | None:
     seconds[: ticks[1]] += max(np.median(jumps) - ticks[1] * step, 0)
     note = f"The time stamps come only every {np.median(jumps):.2g} s, so short gaps may not show."
     return Clock(seconds, (*clock.warnings, note))
-
-
-def counter_cycle(counts: np.ndarray) -> int | None:
-    """Return after how many counts a one-byte counter starts again; None if it never does."""
-    counts = counts[np.isfinite(counts)]
-    if len(counts) < 2 or not 0 < counts.max() <= _LONGEST_CYCLE or counts.min() < 0:
-        return None
-    steps = np.diff(counts)
-    if not (steps < 0).any():
-        return None
-    return int(counts.max() - counts.min() + max(np.median(steps), 1))
-
-
-def missing_before(counts: np.ndarray) -> np.ndarray:
-    """Return how many samples are missing before each row; zeros if `counts` is no steady count."""
-    missing = np.zeros(len(counts), dtype=int)
-    rows = np.flatnonzero(np.abs(counts) < 2**53)
-    steps = np.diff(counts[rows])
-    if len(steps) < 10:
-        return missing
-    step = np.median(steps)  # 2 on boards that merge two packets into a sample.
-    if step not in (1, 2) or np.mean(steps == step) < 0.9:
-        return missing
-    if cycle := counter_cycle(counts):
-        steps %= cycle
-    skipped = np.maximum(steps // step - np.diff(rows), 0)
-    if skipped.sum() > _MAX_FILLED:
-        skipped = np.minimum(skipped, 1)
-    # After a restart nobody knows how much is missing; one sample marks the break.
-    missing[rows[1:]] = np.where(steps < 0, 1, skipped)
-    return missing

@@ -9,16 +9,22 @@ import numpy as np
 
 from neurofb.io.table import Table
 from neurofb.quality.boards import UNIX_SECONDS
-from neurofb.quality.labels import DECODED, TIME_STAMP, is_scalp_site, is_trigger, named_kind
+from neurofb.quality.labels import (
+    COUNTER,
+    DECODED,
+    TIME_STAMP,
+    counter_column,
+    is_scalp_site,
+    is_trigger,
+    named_kind,
+)
 from neurofb.types import DeclaredChannel
 
-TIME, COUNTER, MARKER, TEXT, OTHER = "time stamp", "counter", DECODED, "text", "auxiliary"
+TIME, MARKER, TEXT, OTHER = "timestamp", DECODED, "text", "auxiliary"
 
 _ROLES = {
     TIME: r"t|times?|secs?|seconds|ms|millis|date ?time|(\w+ )?time ?stamps?\b.*|time:\d+ ?hz"
     r"|(elapsed|unix|lsl|relative|system) ?time|time (s|sec|secs|seconds|ms|us)",
-    COUNTER: r"(eeg )?counter|samples?( ?(index|number|count|counter|id|no|nr))?"
-    r"|pack(age|et) ?(num|number|counter|id)",
     MARKER: r"markers?( ?\d+| channel| index| ?value ?int|\[.*)?|events?( id)?|elements|stim"
     r"|stimulus|triggers?|trig|annotations?|labels?|class",
     OTHER: r"unnamed: \d+|index|epoch|event (date|duration)|sampling rate",
@@ -93,7 +99,9 @@ def _channel(name: str) -> DeclaredChannel:
     label, unit = (with_unit[1], with_unit[2] or with_unit[3]) if with_unit else (name, "")
     words = re.sub(r"[\s_.]+", " ", label.lower())
     role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words)), "")
-    if not role and is_trigger(DeclaredChannel(label)):
+    if counter_column([DeclaredChannel(words)]) is not None:
+        role = COUNTER
+    elif not role and is_trigger(DeclaredChannel(label)):
         role = MARKER
     return DeclaredChannel(label, unit, role or (TIME if named_kind(label) == TIME_STAMP else ""))
 

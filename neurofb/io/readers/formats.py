@@ -1,6 +1,7 @@
 """Picks the reader for a file or a folder, by its name and its first bytes."""
 
 import os
+import re
 from pathlib import Path
 
 from controllers.errors import listed
@@ -9,6 +10,7 @@ from neurofb.io.files import is_litter
 from neurofb.io.readers import bci2000
 from neurofb.io.readers.bids import with_sidecars
 from neurofb.io.text import is_binary
+from neurofb.quality.limits import check_channel_count
 from neurofb.types import DeclaredRecording, Overrides
 
 _XDF = (".xdf", ".xdfz", ".xdf.gz")
@@ -25,6 +27,7 @@ _HEADERS_OF = {
     ".fdt": (".set",),
     ".info": (".easy", ".nedf"),
 }
+_CLAIM = re.compile(rb"(?i)(?:NumberOfChannels|WaveformCount|NumChannels)\s*[=:>]\s*\+?(\d{1,30})")
 _WAY_OUT = "Export it as EDF, BrainVision or CSV, or open it with MNE and pass the Raw in Python."
 
 
@@ -65,9 +68,23 @@ def _read(path: Path, stream: str | None) -> DeclaredRecording:
         from neurofb.io.readers.tables import read_table_recording
 
         return read_table_recording(path)
+    # MNE would spend minutes and gigabytes on the count in a damaged header.
+    for count in _claimed_channels(path, head):
+        check_channel_count(path.name, count)
     from neurofb.io.readers.mne_formats import read_with_mne
 
     return read_with_mne(path)
+
+
+def _claimed_channels(path: Path, head: bytes) -> list[int]:
+    suffix = path.suffix.lower()
+    if suffix == ".set":
+        from neurofb.io.readers.matlab import eeglab_channel_counts
+
+        return eeglab_channel_counts(path)
+    if suffix == ".gdf":
+        return [int.from_bytes(head[252:256] if head[4:5] < b"2" else head[252:254], "little")]
+    return [int(count) for count in _CLAIM.findall(head)]
 
 
 def _require_known_binary(path: Path, head: bytes) -> None:

@@ -41,15 +41,22 @@ def read_matlab(path: Path, *, variable: str | None = None) -> DeclaredRecording
     )
 
 
-def _load(path: Path) -> dict[str, Any]:
+def eeglab_channel_counts(path: Path) -> list[int]:
+    """Return how many channels a .set claims, in a struct or beside its other fields."""
+    fields = _flatten(_load(path, ["nbchan", "EEG", "ALLEEG"]))
+    counts = (_number(value) for name, value in fields if name.endswith("nbchan"))
+    return [int(min(count, 1e18)) for count in counts if count]
+
+
+def _load(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     check_file(path, limit=MAX_BYTES)
     try:
         with warnings.catch_warnings(action="ignore"):
             if scipy.io.matlab.matfile_version(path)[0] < 2:
-                return scipy.io.loadmat(path, simplify_cells=True)
+                return scipy.io.loadmat(path, simplify_cells=True, variable_names=names)
             from pymatreader import read_mat
 
-            return read_mat(path)
+            return read_mat(path, variable_names=names)
     except ImportError as error:
         raise InputError(
             f"{path} is in MATLAB's format 7.3, which needs another package: run `pip install "

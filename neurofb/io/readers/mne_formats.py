@@ -27,7 +27,6 @@ _MAX_BYTES_IN_MEMORY = 2000 * MEGABYTE
 _LOADED_WHOLE = (".set", ".cdt", ".dat")
 _FOLDER_FORMATS = (".mff", ".mefd")
 _EDF_FAMILY = (".edf", ".bdf")
-_SCALED_BY_MNE = {"uV": 1e6, "µV": 1e6, "\x83\xcaV": 1e6, "mV": 1e3}
 _BLOCK_SECONDS, _MARGIN_SECONDS = 8, 2
 _NEDF_PACKET = 5
 _SKIPPED = "BAD_ACQ_SKIP"
@@ -176,11 +175,17 @@ def _channels(raw: mne.io.BaseRaw, edf: EdfDetails | None) -> tuple[DeclaredChan
     units = ["V" if channel["unit"] == volts else "" for channel in raw.info["chs"]]
     types = raw.get_channel_types()
     if edf:
-        units = ["V" if unit in _SCALED_BY_MNE else unit for unit in edf.units]
+        scaled = zip(_edf_scales(raw), edf.units, strict=True)
+        units = [unit if scale == 1 else "V" for scale, unit in scaled]
         rates = np.array(edf.record_sizes) / max(edf.record_sizes) * raw.info["sfreq"]
         slow = (rates < MIN_SFREQ) & (rates < raw.info["sfreq"])
         types = [SLOW if slow[row] and kind == "eeg" else kind for row, kind in enumerate(types)]
     return tuple(map(DeclaredChannel, raw.ch_names, units, types))
+
+
+def _edf_scales(raw: mne.io.BaseRaw) -> np.ndarray:
+    """MNE turns only some spellings of a unit into volts, and tells nowhere else which."""
+    return raw._raw_extras[0]["units"]
 
 
 def _code_factors(
@@ -197,7 +202,7 @@ def _code_factors(
         if channel.type == "stim":
             factors[row] = 1.0
         elif edf:
-            factors[row] = _SCALED_BY_MNE.get(edf.units[row], 1.0)
+            factors[row] = 1 / _edf_scales(raw)[row]
         elif np.abs(np.nan_to_num(raw.get_data(picks=[row], stop=n_samples))).max() < 0.1:
             factors[row] = 1e6
     return factors

@@ -43,8 +43,6 @@ def open_raw(path: Path) -> mne.io.BaseRaw:
     suffix = path.suffix.lower()
     if suffix in _PACKAGES:
         _require_package(path, *_PACKAGES[suffix])
-    if suffix == ".gdf":
-        _check_gdf_channel_count(path)
     if suffix == ".cnt":
         return _open_cnt(path)
     if suffix == ".nedf":
@@ -140,12 +138,3 @@ def _open_cnt(path: Path) -> mne.io.BaseRaw:
     if np.median(np.abs(np.diff(middle)).mean(axis=1)) < 1e-3:
         return wide
     return mne.io.read_raw_cnt(path, data_format="int16", recompute_n_samples=True)
-
-
-def _check_gdf_channel_count(path: Path) -> None:
-    """MNE would spend minutes and gigabytes on the count in a damaged header."""
-    with path.open("rb") as file:
-        header = file.read(256)
-    count = int.from_bytes(header[252:256] if header[4:5] < b"2" else header[252:254], "little")
-    if not header.startswith(b"GDF") or 256 * count > path.stat().st_size:
-        raise ValueError("its header is damaged")

@@ -11,11 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from neurofb.errors import InputError
-from neurofb.io.readers.clock import counter_cycle, read_clock
-from neurofb.io.readers.columns import COUNTER, TIME, Columns, is_unix_time, plain_columns
+from neurofb.io.readers.clock import read_clock
+from neurofb.io.readers.columns import TIME, Columns, is_unix_time, plain_columns
 from neurofb.io.table import Table
 from neurofb.io.text import read_text
 from neurofb.quality.boards import BY_TIME_COLUMN, counts
+from neurofb.quality.counter import Counter
+from neurofb.quality.labels import COUNTER
 
 _ELECTRODE = r"(?:EEG\.)?((?:Fp|AF|F[CT]?|TP?|CP?|PO?|O)(?:z|\d{1,2}))"
 _EMOTIV_HEADSETS = (
@@ -108,7 +110,7 @@ def emotiv(table: Table, plain: Columns) -> Columns | None:
         columns = replace(columns, lost=table.cells.column(next(iter(flag))) > 0)
     if columns.sfreq or not counters:
         return columns
-    sfreq = _RATE_BY_CYCLE.get(counter_cycle(table.cells.column(counters[0])) or 0)
+    sfreq = _RATE_BY_CYCLE.get(round(Counter(table.cells.column(counters[0])).cycle))
     if sfreq is None:
         return columns
     note = f"The file states no rate; {sfreq:g} Hz was inferred from the Emotiv's counter."

@@ -6,18 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from neurofb.errors import InputError
-from neurofb.io.readers.clock import missing_before, read_clock
-from neurofb.io.readers.columns import COUNTER, MARKER, TIME, Columns, plain_columns
+from neurofb.io.readers.clock import read_clock
+from neurofb.io.readers.columns import MARKER, TIME, Columns, plain_columns
 from neurofb.io.readers.recorders import RECORDERS
 from neurofb.io.table import Table, read_table
 from neurofb.markers import SampleMarker, in_order, trigger_markers
+from neurofb.quality.amplitude import finite_median
+from neurofb.quality.limits import MAX_CHANNELS
 from neurofb.quality.signals import is_analogue
 from neurofb.types import DeclaredRecording
+
+_STRAY = 50  # times a channel's usual step from sample to sample
 
 
 def read_table_recording(path: Path) -> DeclaredRecording:
     """Read a table. Every column is a channel, typed where its name or the format tells."""
-    table = read_table(path)
+    table = read_table(path, max_columns=MAX_CHANNELS)
     columns = _describe(table)
     signals = columns.of_type("eeg", "")
     if not signals:
@@ -26,19 +30,15 @@ def read_table_recording(path: Path) -> DeclaredRecording:
     filled, complete = _filled_rows(table, signals)
     if not filled.any():
         raise InputError(f"The EEG columns of {path} are empty. Export the raw EEG.")
-    rows = np.flatnonzero(filled | ~_event_rows(table, columns))
+    stray = _stray_rows(table, signals)
+    rows = np.flatnonzero((filled | ~_event_rows(table, columns)) & ~stray)
     lost, warnings = _lost_rows(table, columns, rows, filled[rows], complete[rows])
-    counters = columns.of_type(COUNTER)
-    counts = table.cells.column(counters[0])[rows] if counters else np.zeros(len(rows))
-    missing = missing_before(np.where(lost, np.nan, counts))
-    if missing.any():
+    if stray.any():
         warnings.append(
-            f"The sample counter skips {missing.sum():,} sample(s) in "
-            f"{np.count_nonzero(missing):,} place(s); they count as lost."
+            f"{stray.sum():,} line(s) are far off on every channel, like a headset's status "
+            f"messages, and were left out; the first is line {table.lines[stray][0]}."
         )
-    places = np.arange(len(rows)) + np.cumsum(missing)
-    row_at = np.full(places[-1] + 1, -1)
-    row_at[places[~lost]] = rows[~lost]
+    row_at = np.where(lost, -1, rows)
     cells = table.cells
 
     def read(start: int, stop: int) -> np.ndarray:
@@ -52,7 +52,7 @@ def read_table_recording(path: Path) -> DeclaredRecording:
     clock = read_clock(table, columns, rows)
     # An event in a row of its own goes to the sample that follows it.
     markers = [
-        (int(places[min(np.searchsorted(rows, row), len(rows) - 1)]), text)
+        (min(int(np.searchsorted(rows, row)), len(rows) - 1), text)
         for row, text in _markers(table, columns)
     ]
     return DeclaredRecording(
@@ -61,7 +61,7 @@ def read_table_recording(path: Path) -> DeclaredRecording:
         sfreq=columns.sfreq,
         n_samples=len(row_at),
         read=read,
-        timestamps=_stamp_all(clock.seconds, places, clock.rate) if clock else None,
+        timestamps=clock.seconds if clock else None,
         markers=in_order(markers),
         warnings=(
             *table.warnings,
@@ -97,6 +97,23 @@ def _event_rows(table: Table, columns: Columns) -> np.ndarray:
     for column in columns.of_type(MARKER):
         events[list(table.texts.get(column, ()))] = True
     return events
+
+
+@np.errstate(all="ignore")
+def _stray_rows(table: Table, signals: list[int]) -> np.ndarray:
+    """Mark the rows, one or two at a time, in which every signal leaps away and back."""
+    stray, n_moving = np.ones(table.cells.n_rows, dtype=bool), 0
+    for values in map(table.cells.column, signals):
+        steps = np.abs(np.diff(values, prepend=values[0], append=values[-1]))
+        if (limit := _STRAY * finite_median(steps)) > 0:
+            rows = np.flatnonzero(stray & (np.maximum(steps[:-1], steps[1:]) > limit))
+            around = np.pad(values, 2, "reflect")[rows[:, None] + np.arange(5)]
+            stray, n_moving = np.zeros_like(stray), n_moving + 1
+            off = np.abs(around - np.median(around, axis=1, keepdims=True))
+            stray[rows] = (off[:, 2] > limit) & (np.median(off, axis=1) < limit / 5)
+            if not stray.any():
+                break
+    return stray & (n_moving > 1)
 
 
 def _refuse_overlapping_epochs(table: Table, columns: Columns) -> None:
@@ -140,13 +157,3 @@ def _lost_rows(
         if found.any()
     ]
     return short | flagged | ~filled, warnings
-
-
-def _stamp_all(seconds: np.ndarray, places: np.ndarray, rate: float) -> np.ndarray:
-    """Stamp the filled-in samples too, without smoothing over a gap that is longer still."""
-    if len(seconds) == places[-1] + 1:
-        return seconds
-    everywhere = np.arange(places[-1] + 1)
-    before = np.searchsorted(places, everywhere, side="right") - 1
-    at_rate = seconds[before] + (everywhere - places[before]) / rate
-    return np.minimum(at_rate, np.interp(everywhere, places, seconds))

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import logging.handlers
 import queue
-import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -19,11 +18,9 @@ from neurofb.errors import InputError
 from neurofb.io.spool import Spool, unpack, write_temporary
 from neurofb.io.text import MEGABYTE, check_file
 from neurofb.markers import MarkerDecoder, SampleMarker, in_order, timed_markers
-from neurofb.quality.labels import TRIGGER, named_kind
-from neurofb.quality.limits import MIN_SFREQ
+from neurofb.quality.labels import Role, stream_role
 from neurofb.types import DeclaredChannel, DeclaredRecording
 
-_EEG = re.compile(r"e[ex]g", re.IGNORECASE)
 _ANOTHER_CLOCK = 1e8
 """Seconds between two streams that only Unix time beside LSL time explains."""
 
@@ -51,8 +48,12 @@ class XdfStream:
     """For each chunk of the file, how many samples of this stream have come by its end."""
 
     @property
-    def is_text(self) -> bool:
-        return isinstance(self.values, list)
+    def role(self) -> Role:
+        values = "string" if isinstance(self.values, list) else self.values.dtype.name
+        role = stream_role(self.name, self.type, len(self.channels), self.sfreq, values)
+        # Some bridges call every stream 'signal' and tell the kind in its channels.
+        in_channels = any(channel.type.lower() == "eeg" for channel in self.channels)
+        return "eeg" if role == "signal" and in_channels else role
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return the values as stored, shape (n_channels, stop - start)."""
@@ -75,7 +76,12 @@ def read_xdf(path: Path, *, stream: str | None = None) -> DeclaredRecording:
         raise InputError(f"The time stamps of '{eeg.name}' in {path} are damaged. Copy it again.")
     markers: list[SampleMarker] = []
     for other in streams:
-        if other is not eeg and _holds_markers(other):
+        if (
+            other is not eeg
+            and other.role in ("markers", "codes")
+            and other.timestamps.size
+            and other.channels
+        ):
             markers += _place(other, eeg, warnings)
 
     @np.errstate(invalid="ignore")  # Damaged bytes can spell a signalling NaN.
@@ -100,10 +106,9 @@ def _choose(streams: Sequence[XdfStream], wanted: str | None, path: Path) -> Xdf
     signals = [
         stream for stream in named if isinstance(stream.values, Spool) and stream.values.n_rows
     ]
-    possible = [s for s in signals if not (named_kind(s.type) or _holds_markers(s))]
-    # A slow stream that says it is EEG is chosen too, to be refused for its true rate.
-    candidates = [stream for stream in possible if _says_eeg(stream)]
-    candidates = candidates or [stream for stream in possible if not 0 < stream.sfreq < MIN_SFREQ]
+    # A slow stream that is typed EEG is chosen too, to be refused for its true rate.
+    candidates = [each for each in signals if each.role == "eeg" or each.type.casefold() == "eeg"]
+    candidates = candidates or [each for each in signals if each.role == "signal"]
     if wanted is not None:
         candidates = candidates or signals
     if len(candidates) == 1:
@@ -118,24 +123,11 @@ def _choose(streams: Sequence[XdfStream], wanted: str | None, path: Path) -> Xdf
     raise InputError(f"{path} {problem}. Choose with --stream NAME or NUMBER among:{listing}")
 
 
-def _says_eeg(stream: XdfStream) -> bool:
-    """Some bridges call every stream 'signal' and tell the kind in its name or channels."""
-    in_name = _EEG.search(stream.name) and not named_kind(stream.name)
-    in_channels = any(channel.type.lower() == "eeg" for channel in stream.channels)
-    return bool(_EEG.search(stream.type) or in_name or in_channels)
-
-
-def _holds_markers(stream: XdfStream) -> bool:
-    if not len(stream.timestamps) or not stream.channels:
-        return False
-    codes = len(stream.channels) == 1 and not stream.sfreq and not _EEG.search(stream.type)
-    whole = codes and not stream.is_text and stream.read(0, 1).dtype.kind == "i"
-    return stream.is_text or whole or named_kind(stream.type) == TRIGGER
-
-
 def _place(stream: XdfStream, eeg: XdfStream, warnings: list[str]) -> list[SampleMarker]:
     """Place a stream's markers. Those sent before the EEG began go to its first sample."""
-    decoder = MarkerDecoder(stream.channels, stream.sfreq, stream.type)
+    decoder = MarkerDecoder(
+        stream.channels, stream.sfreq, stream.type, unsure=stream.role == "codes"
+    )
     decoded = decoder.decode(stream.read(0, len(stream.timestamps)), stream.timestamps)
     times = stream.timestamps[[index for index, _ in decoded]]
     if abs(stream.timestamps[0] - eeg.timestamps[0]) > _ANOTHER_CLOCK:

@@ -14,7 +14,7 @@ from controllers.errors import listed
 from neurofb.quality.labels import canonical, unique_names
 from neurofb.quality.units import declared_volts
 from neurofb.sources.lsl.discovery import OpenStream, StreamSummary, StreamWatcher
-from neurofb.sources.lsl.streams import Inlet, Packet, Receiver, StreamLostError
+from neurofb.sources.lsl.streams import Inlet, Packet, Receiver, StreamEndedError, StreamLostError
 
 _PULL_SECONDS = 0.05
 _SEARCH_AFTER = 0.5
@@ -84,6 +84,8 @@ class Acquisition:
     ) -> None:
         self.refusals: deque[str] = deque()
         """Why a stream that may be ours was not taken; for the reader to empty."""
+        self.ended = False
+        """A recording that was being played is all in the queue."""
         self._stream, self._channels, self._needed = opened.stream, opened.inlet.channels, needed
         self._queue = queue
         self._current = opened.stream.uid
@@ -116,7 +118,8 @@ class Acquisition:
             return False
         try:
             packet = connection.inlet.pull(timeout)
-        except StreamLostError:
+        except StreamLostError as error:
+            self.ended = isinstance(error, StreamEndedError)
             del self._connections[uid]
             self._passed_over.discard(uid)  # The sender may live, and only the link have broken.
             if uid == self._current:

@@ -1,16 +1,15 @@
 """Which LSL streams there are, what each is for, and which one sends the EEG."""
 
 import contextlib
-import re
 import time
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from controllers.errors import listed
 from neurofb.errors import InputError
 from neurofb.quality import limits
-from neurofb.quality.labels import TRIGGER, named_kind, one_line
+from neurofb.quality.labels import Role, one_line, stream_role
 from neurofb.sources.lsl.config import load_pylsl
 from neurofb.sources.lsl.streams import (
     FEEDBACK_STREAM,
@@ -21,12 +20,7 @@ from neurofb.sources.lsl.streams import (
     StreamLostError,
 )
 
-Role = Literal["eeg", "signal", "markers", "other"]
-"""`signal` is numbers at a rate that EEG could have, under a type that says nothing."""
-
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
-_EEG = re.compile(r"e[ex]g", re.IGNORECASE)
-
 _OWN_STREAMS = (FEEDBACK_STREAM, MARKER_STREAM)
 _TWIN_SECONDS = 1.0  # from the first sample, for other streams to show that they too are live
 _BETTER_SECONDS = 3.0  # the same, while a likelier stream is still silent
@@ -51,16 +45,7 @@ class StreamSummary:
     def role(self) -> Role:
         if self.name == FEEDBACK_STREAM or self.value_type == "undefined" or not self.n_channels:
             return "other"
-        kind = named_kind(self.type)
-        if self.value_type == "string" or (kind == TRIGGER and not _EEG.search(self.type)):
-            return "markers"
-        if kind not in (None, TRIGGER) or 0 < self.sfreq < limits.MIN_SFREQ:
-            return "other"
-        if _EEG.search(self.type):
-            return "eeg"
-        if self.value_type.startswith("int") and self.n_channels == 1 and not self.sfreq:
-            return "markers"
-        return "eeg" if _EEG.search(self.name) and not named_kind(self.name) else "signal"
+        return stream_role(self.name, self.type, self.n_channels, self.sfreq, self.value_type)
 
     def __str__(self) -> str:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "no declared rate"
@@ -147,9 +132,7 @@ def choose_stream(
 
 def _candidates(streams: list[StreamSummary], name: str | None) -> list[StreamSummary]:
     usable = [
-        stream
-        for stream in streams
-        if stream.role != "markers" and stream.value_type != "undefined"
+        s for s in streams if s.role not in ("markers", "codes") and s.value_type != "undefined"
     ]
     if name is None:
         # One that is typed EEG but too slow is opened too, to be refused for its true rate.

@@ -10,17 +10,17 @@ from controllers.errors import listed
 from neurofb.errors import InputError
 from neurofb.quality import limits
 from neurofb.quality.labels import one_line, unique_names
-from neurofb.quality.rate import mend_timestamps
 from neurofb.sources.auxiliary import describe_channel, signal_type
 from neurofb.sources.lsl.acquisition import Acquisition, SampleQueue
+from neurofb.sources.lsl.clock import Mender, StreamClock
 from neurofb.sources.lsl.discovery import OpenStream, StreamSummary, StreamWatcher, named
-from neurofb.sources.lsl.streams import BUFFER_SECONDS, Inlet, Packet, StreamLostError
+from neurofb.sources.lsl.streams import BUFFER_SECONDS, Inlet, StreamLostError
 from neurofb.types import AuxStream, StreamSamples
 
 _SEARCH_SECONDS = 3.0
 _SILENCE = 5.0
-_OTHER_CLOCK = 5.0  # a chest strap's samples can be a second old when they are sent
-_DRIFT = 0.001
+_FIRST_LOOK = 2.0
+_LATE = 2.0  # a chest strap's samples can be a second old when they are sent
 
 
 def find_further(
@@ -75,24 +75,31 @@ class FurtherStream:
         self._index = index
         self._factors = np.array([factor for _, factor in described])[:, None]
         self._queue = SampleQueue(round(BUFFER_SECONDS * max(sfreq or 0, 1000)))
-        self._acquisition = Acquisition(
-            OpenStream(stream, inlet), range(len(names)), watcher, self._queue
-        )
-        self._least_age = np.inf
+        self._opened = OpenStream(stream, inlet)
+        self._acquisition = Acquisition(self._opened, range(len(names)), watcher, self._queue)
+        self._mend: Mender | None = None
+        self._clock = StreamClock(sfreq)
         self._last_arrival = time.perf_counter()
         self._silent = False
 
     def take(self, began: float) -> StreamSamples | None:
         """Return what has come, timed from `began`, which is by `time.perf_counter()`."""
-        packets = [delivery.packet for delivery in self._queue.take(0.0)[1]]
+        packets = self._opened.packets
+        packets += [delivery.packet for delivery in self._queue.take(0.0)[1]]
         if not packets:
             return None
-        times = np.concatenate([self._times(packet) for packet in packets])
-        values = np.concatenate([packet.values for packet in packets], axis=1)
+        self._last_arrival = packets[-1].arrived
+        if self._mend is None and time.perf_counter() < packets[0].arrived + _FIRST_LOOK:
+            return None
+        self._mend = self._mend or Mender(self._opened)
+        mended = list(map(self._mend, packets))
+        packets.clear()
+        times = np.concatenate([self._clock.times(packet) for packet in mended])
+        values = np.concatenate([packet.values for packet in mended], axis=1)
         return StreamSamples(self._index, times - began, values * self._factors)
 
     def news(self, now: float) -> list[str]:
-        """Say, once, that the stream has stopped, or why one that came back is not used."""
+        """Say that the stream has stopped or is oddly timed, or why a namesake is not used."""
         refusals = self._acquisition.refusals
         news = [refusals.popleft() for _ in range(len(refusals))]
         patience = _SILENCE + 2 / self.info.sfreq if self.info.sfreq else 6 * _SILENCE
@@ -102,17 +109,18 @@ class FurtherStream:
                 f"The stream '{self.info.name}' has gone silent, so its recording has a hole. "
                 "Check its device. The feedback does not depend on it."
             )
+        if abs(self._clock.shift) > _LATE:
+            news.append(
+                f"The timestamps of '{self.info.name}' come from another clock, or it was reset. "
+                "Its samples are timed by their arrival, so any delay of its link is in them."
+            )
+        elif self._clock.least_age > _LATE:
+            news.append(
+                f"The samples of '{self.info.name}' come {self._clock.least_age:.0f} s after their "
+                "timestamps, and are stored by those. If its clock is wrong, they lie too early."
+            )
         self._silent = silent
         return news
 
     def close(self) -> None:
         self._acquisition.close()
-
-    def _times(self, packet: Packet) -> np.ndarray:
-        """Trust the stamps, unless even the most punctual are far off: then go by arrival."""
-        times = mend_timestamps(packet.stamps) + packet.offset
-        age, elapsed = packet.arrived - times[-1], packet.arrived - self._last_arrival
-        self._last_arrival = packet.arrived
-        stepped_back = age > self._least_age + elapsed + _OTHER_CLOCK
-        self._least_age = age if stepped_back else min(age, self._least_age + _DRIFT * elapsed)
-        return times + self._least_age * (not -1 < self._least_age < _OTHER_CLOCK)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from neurofb.markers import MarkerDecoder
-from neurofb.sources.lsl.discovery import StreamSummary, StreamWatcher
+from neurofb.sources.lsl.discovery import StreamSummary, StreamWatcher, named
 from neurofb.sources.lsl.streams import Inlet, StreamLostError
 
 _LOOK_SECONDS = 0.05
@@ -26,12 +26,19 @@ class StreamMarker:
 
 
 class MarkerListener:
-    """Hears every marker stream but those named in `ignore`, from the moment it is found."""
+    """Hears every marker stream but those named in `ignore`, from the moment it is found.
+
+    One that is named in `signals` counts only if it says that it holds markers.
+    """
 
     def __init__(
-        self, *, ignore: Collection[str] = (), watcher: StreamWatcher | None = None
+        self,
+        *,
+        ignore: Collection[str] = (),
+        signals: Collection[str] = (),
+        watcher: StreamWatcher | None = None,
     ) -> None:
-        self._ignore = ignore
+        self._ignore, self._signals = ignore, signals
         self._heard: deque[StreamMarker] = deque(maxlen=_MAX_WAITING)
         self._stop = threading.Event()
         self._thread = _start(self._subscribe, watcher or StreamWatcher())
@@ -50,8 +57,12 @@ class MarkerListener:
         threads: dict[str, threading.Thread] = {}
         while not self._stop.wait(_LOOK_SECONDS):
             threads = {uid: thread for uid, thread in threads.items() if thread.is_alive()}
-            for stream in watcher.streams():
-                wanted = stream.role == "markers" and stream.name not in self._ignore
+            streams = [each for each in watcher.streams() if each.name not in self._ignore]
+            signals = [each for name in self._signals for each in named(streams, name)]
+            for stream in streams:
+                wanted = stream.role == "markers" or (
+                    stream.role == "codes" and stream not in signals
+                )
                 if wanted and stream.uid not in threads:
                     threads[stream.uid] = _start(self._listen, stream)
         for thread in threads.values():
@@ -60,7 +71,9 @@ class MarkerListener:
     def _listen(self, stream: StreamSummary) -> None:
         with contextlib.suppress(StreamLostError):
             inlet = Inlet(stream.found)
-            decoder = MarkerDecoder(inlet.channels, stream.sfreq, stream.type)
+            decoder = MarkerDecoder(
+                inlet.channels, stream.sfreq, stream.type, unsure=stream.role == "codes"
+            )
             while not self._stop.is_set():
                 if packet := inlet.pull(_LOOK_SECONDS):
                     times = np.nan_to_num(packet.stamps + packet.offset)

@@ -10,9 +10,10 @@ import numpy as np
 from neurofb.errors import InputError
 from neurofb.quality import limits
 from neurofb.quality.channels import ChannelSelection, infer_channels
-from neurofb.quality.rate import Measured, choose_sfreq, measure_rate, mend_timestamps
+from neurofb.quality.rate import Measured, choose_sfreq, measure_rate
+from neurofb.sources.lsl.clock import Mender
 from neurofb.sources.lsl.discovery import OpenStream
-from neurofb.sources.lsl.streams import Packet, StreamLostError
+from neurofb.sources.lsl.streams import Packet, StreamEndedError, StreamLostError
 from neurofb.types import Overrides
 
 _SLOW_PACKETS = 0.2
@@ -43,7 +44,7 @@ class Timing:
 def infer_timing(
     name: str, declared: float | None, packets: Sequence[Packet], override: float | None
 ) -> Timing:
-    stamps = mend_timestamps(np.concatenate([packet.stamps for packet in packets]))
+    stamps = np.concatenate([packet.stamps for packet in packets])
     arrivals = np.array([packet.arrived for packet in packets])
     arrival_times = _arrival_times(packets, arrivals)
     stamped, arriving = measure_rate(stamps), measure_rate(arrival_times)
@@ -144,20 +145,20 @@ def _packet_interval(arrivals: np.ndarray) -> float:
 
 def probe(opened: OpenStream, overrides: Overrides) -> tuple[Timing, ChannelSelection]:
     """Listen for two seconds, and for longer while the rate or the unit is in doubt."""
-    for seconds in range(_FIRST_LOOK, _LAST_LOOK):
+    stream = opened.stream
+    for seconds in range(_FIRST_LOOK, _LAST_LOOK + 1):
         _listen(opened, seconds)
-        timing = _timing_so_far(opened, overrides)
+        packets = list(map(Mender(opened), opened.packets))
+        timing = infer_timing(stream.name, stream.sfreq or None, packets, overrides.sfreq)
         try:
             selection = _channels_so_far(opened, timing.sfreq, overrides)
         except InputError:
-            if overrides.channels:
+            if overrides.channels or seconds == _LAST_LOOK:
                 raise
             continue  # many headsets send zeros while they start
-        if not (timing.doubtful or selection.scale.doubtful):
-            return timing, selection
-    _listen(opened, _LAST_LOOK)
-    timing = _timing_so_far(opened, overrides)
-    return timing, _channels_so_far(opened, timing.sfreq, overrides)
+        if seconds == _LAST_LOOK or not (timing.doubtful or selection.scale.doubtful):
+            break
+    return timing, selection
 
 
 def _listen(opened: OpenStream, seconds: float) -> None:
@@ -170,6 +171,8 @@ def _listen(opened: OpenStream, seconds: float) -> None:
             return
         try:
             packet = opened.inlet.pull(0.05)
+        except StreamEndedError:
+            return
         except StreamLostError:
             raise InputError(
                 f"The stream '{opened.stream.name}' closed while it was being opened. Start it "
@@ -178,11 +181,6 @@ def _listen(opened: OpenStream, seconds: float) -> None:
         if packet:
             packets.append(packet)
             count += packet.stamps.size
-
-
-def _timing_so_far(opened: OpenStream, overrides: Overrides) -> Timing:
-    stream = opened.stream
-    return infer_timing(stream.name, stream.sfreq or None, opened.packets, overrides.sfreq)
 
 
 def _channels_so_far(opened: OpenStream, sfreq: float, overrides: Overrides) -> ChannelSelection:

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from neurofb.markers import TriggerLine
 from neurofb.quality.units import check_overrides
-from neurofb.sources.auxiliary import Auxiliary
+from neurofb.sources.auxiliary import Converter
 from neurofb.sources.lsl.acquisition import Acquisition, SampleQueue
+from neurofb.sources.lsl.clock import Mender
 from neurofb.sources.lsl.discovery import OpenStream, StreamWatcher, choose_stream
 from neurofb.sources.lsl.further import FurtherStream, find_further
 from neurofb.sources.lsl.listener import MarkerListener
@@ -41,35 +41,36 @@ class LiveSource:
         check_overrides(overrides)
         with contextlib.ExitStack() as parts:
             watcher = StreamWatcher()
-            self._markers = MarkerListener(ignore=(MARKER_STREAM,), watcher=watcher)
+            self._markers = MarkerListener(ignore=(MARKER_STREAM,), signals=record, watcher=watcher)
             parts.callback(self._markers.close)
             opened = connect(watcher)
             self._further = [
                 parts.enter_context(contextlib.closing(FurtherStream(index, stream, watcher)))
                 for index, stream in enumerate(find_further(watcher, record, opened.stream))
             ]
-            timing, self._selection = probe(opened, overrides)
-            name, picks = opened.stream.name, self._selection.picks
-            self._auxiliary = Auxiliary(opened.inlet.channels, self._selection)
-            self._triggers = {
-                self._auxiliary.columns.index(column): TriggerLine()
-                for column in self._selection.triggers
-            }
-            self._timeline = Timeline(name, timing, len(opened.inlet.channels), opened.packets)
+            timing, selection = probe(opened, overrides)
+            name, channels = opened.stream.name, opened.inlet.channels
+            self._mend, self._converter = Mender(opened), Converter(channels, selection)
+            opening = list(map(Mender(opened), opened.packets))
+            self._timeline = Timeline(name, timing, len(channels), opening)
             self._queue = SampleQueue(round(buffer_seconds * timing.sfreq))
-            self._acquisition = Acquisition(opened, picks.tolist(), watcher, self._queue)
+            self._acquisition = Acquisition(opened, selection.picks, watcher, self._queue)
             parts.callback(self._acquisition.close)
             self.info = replace(
-                self._selection.describe(name, timing.sfreq, timing.warnings, None),
-                aux=self._auxiliary.channels,
+                self._converter.describe(name, timing.sfreq, timing.warnings, None),
                 streams=tuple(stream.info for stream in self._further),
             )
             self._warn(self._timeline.warning)
             self._parts = parts.pop_all()
-        self._closed = False
+        self._closed = self._ended = False
+
+    @property
+    def too_fast(self) -> float:
+        """The rate in Hz, while samples come faster than `info.sfreq`; else 0."""
+        return self._timeline.too_fast
 
     def read(self) -> Chunk | None:
-        if self._closed:
+        if self._closed or (self._ended and not self._timeline.has_ready):
             return None
         if not self._timeline.has_ready:
             self._receive()
@@ -80,9 +81,7 @@ class LiveSource:
         if not eeg.size:
             return Chunk(eeg)
         triggers = [
-            Event(sample, "marker", text)
-            for row, line in self._triggers.items()
-            for sample, text in line.decode(aux[row])
+            Event(at, "marker", text) for at, text in self._converter.triggers(chunk.samples)
         ]
         streams = [stream.take(self._timeline.began) for stream in self._further]
         for warning in (self._timeline.warning, *(n for s in self._further for n in s.news(now))):
@@ -105,26 +104,24 @@ class LiveSource:
 
     def _receive(self) -> None:
         # Read before the wait, so that a pause of this whole process is not taken for silence.
-        now = time.perf_counter()
+        now, self._ended = time.perf_counter(), self._acquisition.ended
         dropped, deliveries = self._queue.take(_WAIT_SECONDS)
         while self._acquisition.refusals:
             self._timeline.report(self._acquisition.refusals.popleft())
-        if not deliveries:
-            self._timeline.wait(now)
-        if dropped:
-            self._timeline.overflow(dropped, deliveries[0].packet)
         for delivery in deliveries:
-            packet = delivery.packet
+            if dropped or delivery.reconnected:
+                self._mend.counter.restart()
+            packet = self._mend(delivery.packet)
+            if dropped:
+                self._timeline.overflow(dropped, packet)
             if delivery.reconnected:
                 self._timeline.reconnect(packet)
-            self._timeline.add(replace(packet, values=self._convert(packet.values)))
-
-    def _convert(self, values: np.ndarray) -> np.ndarray:
-        """Return the EEG in volts, and below it the other channels."""
-        eeg = self._selection.to_volts(values[self._selection.picks])
-        if (flag := self._selection.lost_flag) is not None:
-            eeg[:, values[flag] > 0] = np.nan
-        return np.vstack((eeg, self._auxiliary.convert(values)))
+            self._timeline.add(replace(packet, values=self._converter.convert(packet.values)))
+            dropped = 0
+        if self._ended:
+            self._timeline.finish()
+        elif not deliveries:
+            self._timeline.wait(now)
 
 
 class LslSource(LiveSource):

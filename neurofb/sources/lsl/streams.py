@@ -18,8 +18,9 @@ BUFFER_SECONDS = 360  # as much as an outlet keeps by default
 _IRREGULAR_BUFFER = 600  # liblsl counts it in hundreds of samples
 _PULL_SAMPLES = 1024
 _PULL_STRINGS = 64
-# Unix time is over 1e9 s, which no uptime reaches: (smallest stamp, seconds a unit).
-_UNIX_CLOCKS = ((1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3), (1e9, 1.0))
+_A_DAY = 86_400
+TICKS = (1.0, 1e-3, 1e-6, 1e-9)
+"""The seconds in a unit of a sender's clock."""
 
 FEEDBACK_STREAM = "neurofb-feedback"
 MARKER_STREAM = "neurofb-markers"
@@ -28,6 +29,10 @@ FEEDBACK_CHANNELS = ("arousal", "volume", "valid", *STATE_NAMES)
 
 class StreamLostError(Exception):
     """The stream's sender is gone, or does not answer."""
+
+
+class StreamEndedError(StreamLostError):
+    """A recording has been played to its end."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +95,9 @@ class Inlet:
         self._refresh_correction(arrived)
         if not len(stamps):
             return None
-        if seconds := next((unit for least, unit in _UNIX_CLOCKS if stamps[-1] >= least), None):
-            return Packet(values.T, stamps * seconds, clock_offset(time.time), arrived)
+        for tick in TICKS:
+            if abs(stamps[-1] * tick - time.time()) < _A_DAY:
+                return Packet(values.T, stamps * tick, clock_offset(time.time), arrived)
         return Packet(values.T, stamps, self.offset, arrived)
 
     @property

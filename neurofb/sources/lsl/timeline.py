@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from neurofb.quality.gaps import Gap, GapFinder
-from neurofb.quality.rate import mend_timestamps
 from neurofb.sources.lsl.clock import OTHER_CLOCK, Arrivals
 from neurofb.sources.lsl.listener import StreamMarker
 from neurofb.sources.lsl.probe import Timing
@@ -43,14 +42,12 @@ class Timeline:
         """When the first sample of the last chunk was taken, by `time.perf_counter()`."""
         self.warning: str | None = None
         self._name, self._sfreq, self._n_channels = name, timing.sfreq, n_channels
-        self._interval = timing.interval
+        self._interval, self._real_time = timing.interval, timing.slack < np.inf
         self._silence = max(_SILENCE, 1.5 * timing.interval + 0.1)
         self._stamped = timing.stamp_rate is not None
         stamps = np.concatenate([self._stamps(packet) for packet in opening])
         rate = timing.stamp_rate or timing.sfreq
-        self._finder = GapFinder(
-            rate, mend_timestamps(stamps), patience=_PATIENCE, slack=timing.slack
-        )
+        self._finder = GapFinder(rate, stamps, patience=_PATIENCE, slack=timing.slack)
         # Stamps that hurry after each loss are a little off. Those of a played file can be far off.
         pace = timing.sfreq if abs(rate / timing.sfreq - 1) < 0.1 else rate
         self._arrivals = Arrivals(pace, timing.interval)
@@ -70,6 +67,11 @@ class Timeline:
     @property
     def has_ready(self) -> bool:
         return bool(self._ready)
+
+    @property
+    def too_fast(self) -> float:
+        """The rate in Hz, while samples come faster than they did at first; else 0."""
+        return self._arrivals.too_fast * self._real_time
 
     def add(self, packet: Packet) -> None:
         """Take a packet of float32 volts. Samples that may follow a gap are held back briefly."""
@@ -110,6 +112,10 @@ class Timeline:
         self._lose(due - self._filled)
         self._credit += due - self._filled
         self._filled = due
+
+    def finish(self) -> None:
+        """Note that nothing more will come."""
+        self._settle(self._finder.finish())
 
     def report(self, fault: str) -> None:
         self._faults.append(Event(0, "fault", fault))
@@ -174,9 +180,7 @@ class Timeline:
         return self._stamps(packet)[-1] + packet.offset * self._stamped
 
     def _stamps(self, packet: Packet) -> np.ndarray:
-        if self._stamped:
-            return mend_timestamps(packet.stamps)
-        return np.full(packet.stamps.size, packet.arrived)
+        return packet.stamps if self._stamped else np.full(packet.stamps.size, packet.arrived)
 
     def _restart(self, first: Packet, lost: int) -> None:
         self._release_overdue(np.inf)
@@ -202,9 +206,15 @@ class Timeline:
             self._released += count
             stamp = self._stamps(packet)[count - 1] + packet.offset * self._stamped
             self._end = stamp + self._arrivals.shift
+            samples = packet.values[:, :count]
+            if self._credit:  # What a counter shows to be lost may have been filled in already.
+                filled = min(self._credit, int(np.isnan(samples).all(axis=0).cumprod().sum()))
+                samples, self._credit = samples[:, filled:], self._credit - filled
+                if not samples.size:
+                    continue
             recovery = (Event(0, "recovery", self._recovery),) if self._recovery else ()
             self._recovery = None
-            self._queue(packet.values[:, :count], packet.arrived, recovery)
+            self._queue(samples, packet.arrived, recovery)
 
     def _lose(self, count: int) -> None:
         if count > 0:

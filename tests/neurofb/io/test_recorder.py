@@ -66,9 +66,9 @@ def test_a_missing_file_is_named(copy, tmp_path, name):
 
 
 def test_a_session_from_a_newer_release_asks_for_an_upgrade(copy):
-    content = json.loads((copy / "session.json").read_text()) | {"format_version": 3}
+    content = json.loads((copy / "session.json").read_text()) | {"format_version": 99}
     (copy / "session.json").write_text(json.dumps(content))
-    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"version 99.*Upgrade"):
         load_session(copy)
 
 

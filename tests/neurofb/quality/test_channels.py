@@ -26,7 +26,7 @@ WHITE = np.random.default_rng(2).standard_normal((8, N))
     ("label", "reason"),
     [
         ("COUNTER", "counter"),
-        ("TimeStamp", "time stamp"),
+        ("TimeStamp", "timestamp"),
         ("AccX", "motion"),
         ("gyro_z", "motion"),
         ("Battery Level", "battery"),

@@ -1,7 +1,6 @@
 """Only the synthetic and the playback board are ever opened here."""
 
 import sys
-import time
 from contextlib import closing
 
 import numpy as np
@@ -83,7 +82,7 @@ def test_the_port_or_the_address_reaches_brainflow(monkeypatch, spec, board_id, 
         ("synthetic,timeout=soon", "whole number"),
         ("callibri_ecg", "has no EEG"),
         (f"playback,file={__file__}", "Name the board"),
-        ("playback,board=cyton,file=absent.csv", "cannot be played"),
+        ("playback,board=cyton,file=absent.csv", "no file absent.csv"),
         (f"playback,board=cyton,file={__file__}", "24 columns"),
     ],
 )
@@ -95,7 +94,7 @@ def test_what_cannot_be_opened_is_refused_with_its_cause(spec, cause):
 def test_boards_are_listed_and_without_the_extra_it_is_named(command, monkeypatch):
     lines = command("streams", "--boards").out.splitlines()
     assert {"brainflow:synthetic", "brainflow:cyton,port=PORT"} <= set(lines)
-    assert "brainflow:crown[,address=ADDRESS] --network" in lines
+    assert "brainflow:crown[,serial=SERIAL] --network" in lines
     monkeypatch.setitem(sys.modules, "brainflow", None)
     assert list_boards() == []
     assert "pip install brainflow" in command("check", "brainflow:synthetic").err
@@ -115,21 +114,8 @@ def test_the_synthetic_board_gives_its_eeg_sensors_and_markers():
     assert not source._receiver._session.is_prepared()
 
 
-class Volumes(neurofb.Output):
-    def __init__(self):
-        self.delivered = []
-
-    def deliver(self, step):
-        self.delivered.append((time.perf_counter(), step.time, step.volume))
-
-
-class Loudest:
-    def request(self, reading, difficulty, delivered):
-        return 1.0
-
-
 @pytest.mark.live
-def test_a_played_file_gives_its_own_states_and_then_silence(recordings, tmp_path):
+def test_a_played_file_gives_its_own_states_and_then_ends(recordings, tmp_path):
     folder = recordings / "arousal" / "unicorn"
     file, profile = folder / "math_solving.csv", tmp_path / "p.json"
     overrides = neurofb.Setup(overrides=neurofb.Overrides(sfreq=250, unit="uV"))
@@ -141,21 +127,16 @@ def test_a_played_file_gives_its_own_states_and_then_silence(recordings, tmp_pat
     rows = np.vstack((rows, 1.7e9 + np.arange(rows.shape[1]) / 250, np.zeros(rows.shape[1])))
     DataFilter.write_file(np.ascontiguousarray(rows), str(tmp_path / "a, b.csv"), "w")
 
-    volumes = Volumes()
     played = neurofb.run(
         f"brainflow:playback,board=unicorn,file={tmp_path / 'a, b.csv'}",
         profile,
         tmp_path / "played",
-        condition=Loudest(),
-        duration=7.5,
-        setup=neurofb.Setup(audio=False, outputs=[volumes]),
+        setup=neurofb.Setup(audio=False),
     )
     read = neurofb.run(file, profile, tmp_path / "read", duration=6, setup=overrides)
     assert read.steps["valid"].sum() > 60
     for column in ("arousal", "valid", *STATE_NAMES):
         np.testing.assert_allclose(played.steps[column][:96], read.steps[column], atol=2e-6)
 
-    clock, steps, volume = np.transpose(volumes.delivered)
-    assert volume[steps == 6] == 1
-    assert clock[(steps > 6) & (volume == 0)][0] - clock[steps == 6] < 1
-    assert any("gone silent" in event.text for event in played.events)
+    assert (played.info.outcome, played.n_samples) == ("complete", 6 * 250)
+    assert not [event for event in played.events if event.kind == "fault"]

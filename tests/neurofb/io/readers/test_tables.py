@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from neurofb import check_source
 from neurofb.errors import InputError
 from neurofb.io.readers.formats import read_recording
+from neurofb.sources.opening import open_source
+from tests.support.headset import Reader
 from tests.support.recorders import START, microvolts, wall_clock, write_rows
 
 MUSE = ["TP9", "AF7", "AF8", "TP10"]
@@ -103,12 +105,12 @@ def test_samples_that_the_counter_skips_are_lost_and_markers_keep_their_place(pa
         [i % 256, row[0], f"{START + i / 250:.15E}", int(i == 400)] for i, row in enumerate(eeg)
     ]
     del rows[250:262]
-    recording = read_recording(write_rows(path, [header, *rows], titles=["%Sample Rate = 250 Hz"]))
+    source = open_source(write_rows(path, [header, *rows], titles=["%Sample Rate = 250 Hz"]))
+    reader = Reader(source).until()
     eeg[250:262] = np.nan
-    np.testing.assert_array_equal(signal(recording)[1], eeg)
-    np.testing.assert_allclose(np.diff(recording.timestamps), 1 / 250, atol=2e-3)
-    assert recording.markers == ((400, "1"),)
-    assert "skips 12 sample" in recording.warnings[0]
+    np.testing.assert_allclose(reader.samples.T * 1e6, eeg, atol=1e-4)
+    assert reader.of_kind("marker") == [(400, "1")]
+    assert "12 samples" in source.info.warnings[0]
 
 
 @pytest.mark.parametrize("stamped", [True, False])
