@@ -89,7 +89,6 @@ def fly(view: str) -> None:
     from neurofb.display import lower_this_thread, start_application
     from neurofb.markers import course_stages
     from neurofb.task.flight import Flight
-    from neurofb.task.pilot import Pilot
     from neurofb.task.window import TaskWindow
     from neurofb.task.words import words_for
 
@@ -100,12 +99,12 @@ def fly(view: str) -> None:
 
     lower_this_thread()
     application, drawn, setup = start_application(), [], Setup(task=True, view=view, picture=True)
-    window, pilot = Counting(setup, words_for(setup, None)), Pilot(0)
-    pilot.arousal = 100  # So that misses are drawn too.
+    window = Counting(setup, words_for(setup, None), piloted=True)
     window.setGeometry(application.primaryScreen().geometry())
     window.show()
     QTimer(window, interval=1000, timeout=window.raise_).start()  # The console opens later.
-    window.fly(Flight(course_stages("hard", 3600), restart=True, seed=0), pilot)
+    window.fly(Flight(course_stages("hard", 3600), restart=True, seed=0))
+    window.set_arousal(100)  # So that misses are drawn too.
     closed = QSocketNotifier(0, QSocketNotifier.Read)
     closed.activated.connect(application.quit)
     application.exec()

@@ -40,7 +40,8 @@ class HumanLike:
     def _fly(self, stages: list, restart: bool, ring_scale: float) -> list[float]:
         for _ in range(_REST_STEPS):
             self._person.tick(0.0, 0.0)
-        self._task.fly(stages, restart=restart, ring_scale=ring_scale)
+        self._task.ring_scale = ring_scale
+        self._task.fly(stages, restart=restart)
         time = 0.0
         while "trial/end" not in self._task.markers(time):
             self._person.tick(0.0, stages[int(time / STAGE_SECONDS)].difficulty)

@@ -12,6 +12,7 @@ import queue
 import subprocess
 import sys
 import threading
+import time
 from typing import IO, Any
 
 # About a minute of frames. A reader that is further behind is frozen.
@@ -103,12 +104,24 @@ class Helper(Link):
             self.process.wait()
 
 
-def link_to_parent() -> Link:
-    """Take over a helper's standard streams. A helper must leave when the link hangs up."""
+def link_to_parent(grace: float | None = None) -> Link:
+    """Take over a helper's standard streams. A helper must leave when the link hangs up.
+
+    With `grace` it is ended that many seconds later, even if it is frozen in a library.
+    """
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # On Windows, a library that looks at stdin while it loads would wait behind the link's read.
     nowhere = os.open(os.devnull, os.O_RDONLY)
     os.dup2(nowhere, 0)
     os.close(nowhere)
     os.dup2(2, 1)
-    return Link(incoming, outgoing)
+    link = Link(incoming, outgoing)
+    if grace is not None:
+        threading.Thread(target=_leave, args=(link, grace), daemon=True).start()
+    return link
+
+
+def _leave(link: Link, grace: float) -> None:
+    link.hung_up.wait()
+    time.sleep(grace)
+    os._exit(0)  # An ordinary exit would call the library again.

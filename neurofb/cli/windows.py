@@ -108,13 +108,14 @@ def task_command(args: argparse.Namespace) -> None:
     if args.practice:
         stages, args.flights, args.restart = PRACTICE_STAGES, PRACTICE_ROUNDS, True
     with closing(WindowTask(setup, words, pilot=pilot, seed=args.seed)) as task:
+        task.ring_scale = fit.scale
         flights = fly_alone(
-            task, stages, flights=args.flights, rest=args.rest, restart=args.restart, fit=fit
+            task, stages, flights=args.flights, rest=args.rest, restart=args.restart
         )
         for number, markers in enumerate(flights, start=1):
             passed, missed = markers.count(RING_PASS), markers.count(RING_MISS)
             print(f"Flight {number}: rings passed {passed}, missed {missed}", flush=True)
             if args.practice:
-                fit.add(task.distances)
+                task.ring_scale = fit.add(task.distances)
             if args.practice and number == PRACTICE_ROUNDS:
                 print(fit.describe(), f"Pass --ring-scale {fit.scale:g} from now on.", sep="\n")

@@ -146,7 +146,8 @@ def practise(state: ConsoleState, operator: RemoteOperator) -> float:
     with open_devices(
         state.source, setup, loudness_db=DEFAULT_LOUDNESS_DB, operator=operator
     ) as devices:
-        return fit_rings(devices)
+        fit_rings(devices)
+        return devices.task.ring_scale
 
 
 def calibrate(

@@ -1,37 +1,11 @@
 """The feedback as a picture for the participant: a disc that grows and brightens with it."""
 
-import time
 from collections.abc import Callable
 
-from neurofb.types import Output, Step
-
-_REMINDER_SECONDS = 0.1
 # The disc goes dark when it has been told no level for this long.
 _SHOWN_SECONDS = 0.5
 # Volume per second. Slow enough that no sequence of levels can flash.
 _FASTEST_CHANGE = 2.0
-
-
-class LevelFeed(Output):
-    """Keeps a window told of the delivered volume, which is all that it learns of the loop."""
-
-    def __init__(self, send: Callable[[float], None]) -> None:
-        self._send = send
-        self._level, self._sent_at = 0.0, 0.0
-
-    def deliver(self, step: Step) -> None:
-        self._show(step.volume)
-
-    def idle(self) -> None:
-        if time.monotonic() > self._sent_at + _REMINDER_SECONDS:
-            self._show(self._level)
-
-    def silence(self) -> None:
-        self._show(0.0)
-
-    def _show(self, level: float) -> None:
-        self._level, self._sent_at = level, time.monotonic()
-        self._send(level)
 
 
 class Disc:

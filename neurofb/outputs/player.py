@@ -1,4 +1,7 @@
-"""The process that plays the heartbeat, and falls silent unless it is told a volume."""
+"""The process that plays the heartbeat, and falls silent unless it is told a volume.
+
+Its first message holds the arguments of `Player`, and each later one those of `Player.order`.
+"""
 
 import contextlib
 import gc
@@ -14,7 +17,6 @@ from neurofb.errors import InputError
 from neurofb.link import Link
 from neurofb.outputs.heartbeat import FALL, Heartbeat
 from neurofb.outputs.portaudio import become_helper, choose_device, load_sounddevice
-from neurofb.outputs.sound import Open, Play, Playing
 
 # A volume holds this long. With the fade, a frozen loop is silent after 0.75 s.
 _HOLD = 0.5
@@ -26,12 +28,12 @@ _REPORT_EVERY = 0.1
 class Player:
     """An open output stream. The driver's thread runs `_fill`, and only reads the order."""
 
-    def __init__(self, wanted: Open) -> None:
-        device = choose_device(wanted.device, "output")
+    def __init__(self, wanted: str | None, loudness_db: float, laptop: bool) -> None:
+        device = choose_device(wanted, "output")
         self._name = device["name"]
         self._rate = device["default_samplerate"]
-        self._heartbeat = Heartbeat(self._rate, wanted.loudness_db, laptop=wanted.laptop)
-        self.order(Play(0.0, wanted.loudness_db))
+        self._heartbeat = Heartbeat(self._rate, loudness_db, laptop=laptop)
+        self.order(0.0, loudness_db)
         self._filled_at = time.perf_counter()
         self._underflows = 0
         self._onset: float | None = None
@@ -42,14 +44,14 @@ class Player:
         self._check_pace()
         self._underflows = 0  # Those of the start fell in silence.
 
-    def order(self, play: Play) -> None:
-        self._order = (play, time.perf_counter() + _HOLD)
+    def order(self, volume: float, loudness_db: float) -> None:
+        self._order = (volume, loudness_db, time.perf_counter() + _HOLD)
 
     def fade_out(self) -> None:
-        self._order = (self._order[0], 0.0)
+        self.order(0.0, self._order[1])
 
-    def report(self) -> Playing:
-        return Playing(self._name, self._underflows, self._onset)
+    def report(self) -> tuple[str, int, float | None]:
+        return self._name, self._underflows, self._onset
 
     def _start(self, device: dict[str, Any]) -> None:
         sounddevice, most = load_sounddevice(), device["max_output_channels"]
@@ -83,13 +85,13 @@ class Player:
         pause, self._filled_at = now - self._filled_at, now
         if pause > _HOLD:
             self._heartbeat.volume = 0.0  # The listener has had silence: come back gently.
-        play, expires = self._order
-        volume = play.volume if now < expires else 0.0
+        volume, loudness_db, expires = self._order
+        volume = volume if now < expires else 0.0
         if volume > 0 and self._heartbeat.volume == 0:
             # Some drivers leave their clock at zero.
             ahead = clock.outputBufferDacTime - clock.currentTime
             self._onset = now + (ahead if clock.currentTime and ahead > 0 else self._stream.latency)
-        out[:] = self._heartbeat.render(n_frames, volume, play.loudness_db)[:, np.newaxis]
+        out[:] = self._heartbeat.render(n_frames, volume, loudness_db)[:, np.newaxis]
         # ALSA's bridge to PulseAudio misses some, but a pause longer than the buffer is one too.
         self._underflows += status.output_underflow or pause > self._stream.latency + _BLOCK
         self.played += n_frames / self._rate
@@ -117,7 +119,7 @@ def _serve(link: Link, player: Player) -> None:
             reported_at, reported_played = now, player.played
             link.send(player.report())
         if orders := link.receive(_REPORT_EVERY):
-            player.order(orders[-1])
+            player.order(*orders[-1])
 
 
 def main() -> None:
@@ -129,7 +131,7 @@ def main() -> None:
     link = become_helper(grace=1 / FALL + 0.1)
     for wanted in link.receive(60.0):
         try:
-            player = Player(wanted)
+            player = Player(*wanted)
         except InputError as error:
             link.send(error)
         else:

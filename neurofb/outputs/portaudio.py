@@ -5,8 +5,6 @@ As a process, it lists the output devices.
 
 import os
 import sys
-import threading
-import time
 from collections import Counter
 from types import ModuleType
 from typing import Any, Literal
@@ -22,15 +20,12 @@ Direction = Literal["input", "output"]
 
 def become_helper(*, grace: float = 0.0) -> Link:
     """Link to the parent, and leave `grace` seconds after it hangs up, whatever PortAudio does."""
-    link = link_to_parent()
-
-    def leave() -> None:
-        link.hung_up.wait()
-        time.sleep(grace)
-        os._exit(0)  # An ordinary exit would call PortAudio.
-
-    threading.Thread(target=leave, daemon=True).start()
-    _silence_drivers()
+    link = link_to_parent(grace)
+    # Drop what ALSA and PortAudio print to the operator's terminal, but keep Python's errors.
+    sys.stderr = os.fdopen(os.dup(2), "w", buffering=1)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    os.dup2(nowhere, 2)
     return link
 
 
@@ -98,14 +93,6 @@ def _matching(devices: list[dict[str, Any]], wanted: str) -> list[dict[str, Any]
     named = [(device["name"].casefold(), device) for device in devices]
     exact = [device for name, device in named if wanted in (name, name.rpartition(", ")[0])]
     return exact or [device for name, device in named if wanted in name]
-
-
-def _silence_drivers() -> None:
-    """Drop what ALSA and PortAudio print to the operator's terminal, but keep Python's errors."""
-    sys.stderr = os.fdopen(os.dup(2), "w", buffering=1)
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)
-    os.dup2(nowhere, 2)
 
 
 def _answer_parent() -> None:

@@ -4,13 +4,14 @@ Once it is open, nothing here waits.
 """
 
 import threading
-import time
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from neurofb.errors import InputError
 from neurofb.link import Helper
-from neurofb.types import Output, Setup, Step
+from neurofb.outputs.feed import LevelFeed
+from neurofb.types import Setup
 
 DEFAULT_LOUDNESS_DB = -12.0
 MIN_LOUDNESS_DB = -60.0
@@ -21,9 +22,6 @@ RANGE_DB = 30.0
 # Missed reports are counted, not timed, so that a pause of this process is not the device's fault.
 _REPORT_WAIT = 0.25
 _MISSED_REPORTS = 4
-# The player goes silent when it hears nothing for half a second, as between a headset's big chunks.
-_REMINDER_SECONDS = 0.1
-
 _PATIENCE = 15.0
 
 
@@ -37,31 +35,14 @@ def check_loudness(db: float) -> float:
     return float(db)
 
 
-@dataclass(frozen=True)
-class Open:
-    device: str | None
-    loudness_db: float
-    laptop: bool
-
-
-@dataclass(frozen=True)
-class Play:
-    volume: float
-    loudness_db: float
-
-
-@dataclass(frozen=True)
-class Playing:
-    """Sent several times a second, but only while the device takes samples."""
+class Speaker(LevelFeed, AbstractContextManager):
+    """Plays on `device` (a name, part of one, or a number), or raises InputError with the cause."""
 
     device: str
     underflows: int
+    """How often the driver ran out of samples."""
     onset: float | None
     """`time.perf_counter()` when, by the driver's word, sound last followed silence."""
-
-
-class Speaker(Output):
-    """Plays on `device` (a name, part of one, or a number), or raises InputError with the cause."""
 
     def __init__(
         self,
@@ -70,65 +51,33 @@ class Speaker(Output):
         *,
         laptop: bool = False,
     ) -> None:
+        super().__init__(lambda volume: self._player.send((volume, self._loudness_db)))
         self.set_loudness(loudness_db)
-        self.fault: str | None = None
-        """Why nothing is heard now. It clears if a frozen device plays again."""
         self._player = Helper("neurofb.outputs.player")
-        self._player.send(Open(device, self._loudness_db, laptop))
-        self._report: Playing = first_answer(self._player)
+        self._player.send((device, self._loudness_db, laptop))
+        self.device, self.underflows, self.onset = first_answer(self._player)
         self._closed = False
-        self._volume, self._played_at = 0.0, 0.0
         threading.Thread(target=self._watch, daemon=True).start()
-
-    def set_volume(self, volume: float) -> None:
-        """Play at `volume`, 0 to 1, for half a second. Call again before that, or it fades out."""
-        self._volume, self._played_at = volume, time.monotonic()
-        self._player.send(Play(float(volume), self._loudness_db))
-
-    def deliver(self, step: Step) -> None:
-        self.set_volume(step.volume)
-
-    def idle(self) -> None:
-        if time.monotonic() > self._played_at + _REMINDER_SECONDS:
-            self.set_volume(self._volume)
-
-    def silence(self) -> None:
-        self.set_volume(0.0)
 
     def set_loudness(self, loudness_db: float) -> None:
         """Change the peak level at volume 1, in dB of full scale, from the next `set_volume` on."""
         self._loudness_db = check_loudness(loudness_db)
-
-    @property
-    def device(self) -> str:
-        return self._report.device
-
-    @property
-    def underflows(self) -> int:
-        """How often the driver ran out of samples."""
-        return self._report.underflows
-
-    @property
-    def onset(self) -> float | None:
-        """`time.perf_counter()` when, by the driver's word, sound last followed silence."""
-        return self._report.onset
 
     def close(self) -> None:
         """Fade out and end the player process."""
         self._closed = True
         self._player.close(patience=1.0)
 
-    def __enter__(self) -> Self:
-        return self
-
     def __exit__(self, *_: object) -> None:
         self.close()
 
     def _watch(self) -> None:
+        """The player reports only while the device takes samples. A fault clears with that."""
         missed = 0
         while not self._player.hung_up.is_set():
             if reports := self._player.receive(_REPORT_WAIT):
-                self._report, self.fault, missed = reports[-1], None, 0
+                self.device, self.underflows, self.onset = reports[-1]
+                self.fault, missed = None, 0
             elif (missed := missed + 1) == _MISSED_REPORTS:
                 self.fault = f"The sound device '{self.device}' is frozen: it takes no sound."
         if not self._closed:

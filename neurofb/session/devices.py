@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from calibration.profile import Profile
+from calibration.spectrum import welch_matrix
 from neurofb.display import display_problem
 from neurofb.errors import InputError, keeping_interrupts
 from neurofb.io.settings import MarkerMap, load_marker_map
 from neurofb.link import Helper
 from neurofb.outputs.lsl import open_outlets
 from neurofb.outputs.osc import open_osc
-from neurofb.outputs.picture import LevelFeed
 from neurofb.outputs.sound import Speaker, check_loudness, open_speaker
 from neurofb.session.operator import Operators
 from neurofb.sources.opening import SourceLike, is_live, open_source
 from neurofb.sources.simulated import SimulatedSource
 from neurofb.task.flight import check_task
-from neurofb.task.pilot import PilotedTask, Schedule, Task
+from neurofb.task.pilot import PilotedTask, Task
 from neurofb.task.window_task import WindowTask
 from neurofb.task.words import Words, words_for
 from neurofb.types import Chunk, Event, NotGiven, Operator, Output, Progress, Setup, Source, Step
@@ -47,8 +47,6 @@ class Devices:
     loudness_db: float
     setup: Setup
     words: Words
-    ring_scale: float
-    """The setup's or else the profile's, until a practice fits another."""
     outputs: Sequence[Output] = ()
     translate: MarkerMap | None = None
     true_arousal: Callable[[], float] | None = None
@@ -89,15 +87,11 @@ class Devices:
             "loudness_db": self.loudness_db,
             "sound": self.speaker is not None,
             "laptop_speakers": setup.laptop_speakers,
-            "picture": any(isinstance(output, LevelFeed) for output in self.outputs),
-            "ring_scale": self.ring_scale,
+            "picture": setup.picture and isinstance(self.task, WindowTask),
+            "ring_scale": self.task.ring_scale,
             "view": setup.view if setup.task else None,
             "stick": setup.stick if setup.task else None,
         }
-
-    view = property(lambda self: self.equipment["view"])
-    stick = property(lambda self: self.equipment["stick"])
-    laptop_speakers = property(lambda self: self.setup.laptop_speakers)
 
     @property
     def fault(self) -> str | None:
@@ -127,7 +121,8 @@ class Devices:
     def use_pilot(self, seed: int) -> None:
         """Let the simulated pilot fly for a virtual subject that runs in step with the loop."""
         if isinstance(source := self.source, SimulatedSource) and source.has_truth:
-            self.task = PilotedTask(source.true_arousal, seed, source.unsteadiness)
+            pilot = PilotedTask(source.true_arousal, seed, source.unsteadiness)
+            pilot.ring_scale, self.task = self.task.ring_scale, pilot
 
     def get_ready(self, screen: str, instruction: str = "") -> None:
         """On a live source, let the participant read the card `screen` before a recording.
@@ -188,7 +183,6 @@ def open_devices(
     calibrating: bool = False,
     profile: Profile | None = None,
     screens: bool = False,
-    instruction: str = "",
 ) -> Iterator[Devices]:
     """Open all that `setup` asks for.
 
@@ -198,16 +192,13 @@ def open_devices(
     """
     check_loudness(loudness_db)
     check_task(setup)
-    ring_scale = float(setup.ring_scale)
-    if isinstance(setup.ring_scale, NotGiven) and profile is not None:
-        ring_scale = profile.ring_scale or ring_scale
     words = words_for(setup, profile)
     translate = None if setup.settings is None else load_marker_map(Path(setup.settings))
     live = is_live(source)
     with contextlib.ExitStack() as stack:
         stack.enter_context(keeping_interrupts())
         window = None
-        task: Task = Schedule()
+        task = Task()
         others: list[Operator] = [] if operator is None else [operator]
         for output in setup.outputs:
             if not isinstance(output, Output):
@@ -229,6 +220,10 @@ def open_devices(
             stack.callback(task.close)
             others.append(task)
             outputs += [task.picture] if setup.picture else []
+        own = profile and isinstance(setup.ring_scale, NotGiven) and profile.ring_scale
+        task.ring_scale = float(own or setup.ring_scale)
+        if live:
+            welch_matrix(256.0)  # The first one imports MNE, which would stall a running stream.
         # Last, so that little EEG piles up before the loop begins.
         opened = open_source(source, setup.overrides, calibrating=calibrating, record=setup.record)
         stack.callback(opened.close)
@@ -253,7 +248,6 @@ def open_devices(
             true_arousal=true_arousal,
             setup=setup,
             words=words,
-            ring_scale=ring_scale,
         )
         if setup.task:
             devices.use_pilot(seed=0)

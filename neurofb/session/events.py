@@ -132,11 +132,7 @@ class SessionEvents:
                 self.add("block", self.phase.block)
         if self._take_off is None and protocol.stages and now >= protocol.lead_in:
             self._take_off = now
-            task.fly(
-                protocol.stages,
-                restart=not protocol.single_flight,
-                ring_scale=self._devices.ring_scale,
-            )
+            task.fly(protocol.stages, restart=not protocol.single_flight)
         if self._take_off is not None:
             for marker in task.markers(now - self._take_off):
                 self.add("marker", marker)

@@ -8,33 +8,32 @@ from neurofb.types import Notice, Progress
 _REST_SECONDS = 5.0
 
 
-def fit_rings(devices: Devices) -> float:
-    """Fly the practice, unrecorded and in silence, then set and return `devices.ring_scale`."""
-    operators, fit = devices.operators, RingFit(devices.ring_scale)
-    if devices.task.stick is None:
+def fit_rings(devices: Devices) -> None:
+    """Fly the practice, unrecorded and in silence, and leave the task with the fitted rings."""
+    task, operators = devices.task, devices.operators
+    if task.stick is None:
         operators.warn("Only the built-in task has rings to fit, so there is no practice.")
-        return devices.ring_scale
+        return
+    fit = RingFit(before := task.ring_scale)
     for number in range(1, PRACTICE_ROUNDS + 1):
         label = f"Practice {number} of {PRACTICE_ROUNDS}"
-        devices.task.show("practice", _REST_SECONDS, number=number, total=PRACTICE_ROUNDS)
+        task.show("practice", _REST_SECONDS, number=number, total=PRACTICE_ROUNDS)
         devices.wait(_REST_SECONDS, f"Rest before {label.lower()}")
-        flown = _fly(devices, fit.scale, label)
-        if operators.stopped:
-            return devices.ring_scale
-        if not flown:
+        flown = _fly(devices, label)
+        if not (flown or operators.stopped):
             operators.warn("Nobody moved the stick in the practice, so the rings stay as they are.")
-            return devices.ring_scale
-        fit.add(devices.task.distances)
+        if operators.stopped or not flown:
+            task.ring_scale = before
+            return
+        task.ring_scale = fit.add(task.distances)
     operators.tell(Notice("warning" if fit.at_limit else "info", fit.describe()))
-    devices.ring_scale = fit.scale
-    return fit.scale
 
 
-def _fly(devices: Devices, ring_scale: float, label: str) -> bool:
+def _fly(devices: Devices, label: str) -> bool:
     """Fly one round, and say whether the stick moved."""
     task, operators = devices.task, devices.operators
     elapsed, told, positions = 0.0, -1, set()
-    task.fly(PRACTICE_STAGES, restart=True, ring_scale=ring_scale)
+    task.fly(PRACTICE_STAGES, restart=True)
     try:
         while not operators.stopped:
             markers = task.markers(elapsed)

@@ -44,7 +44,10 @@ class VisitRunner:
         self._landed = False
         """Whether the last flight is known to have ended."""
         # Rings that the operator has set were fitted before, such as ahead of the calibration.
-        self._practice_due = self._design.practice and not ring_scale and devices.ring_scale == 1
+        self._practice_due = self._design.practice and (ring_scale, devices.task.ring_scale) == (
+            None,
+            1,
+        )
         if ring_scale is not None:
             self._keep_rings(ring_scale)
 
@@ -54,7 +57,7 @@ class VisitRunner:
                 f"The rings keep the scale of {scale:g} that this participant began with, since "
                 "flights through other rings could not be compared."
             )
-        self._devices.ring_scale = scale
+        self._devices.task.ring_scale = scale
 
     def run(self) -> None:
         study, pending = self._study, self._study.pending

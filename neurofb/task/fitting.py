@@ -36,8 +36,8 @@ class RingFit:
     def at_limit(self) -> bool:
         return not RING_SCALES[0] < self.scale < RING_SCALES[1]
 
-    def add(self, distances: Sequence[float]) -> None:
-        """Take in a round's distances from the rings' centres, shape (30,), and fit again."""
+    def add(self, distances: Sequence[float]) -> float:
+        """Take in a round's distances from the rings' centres, shape (30,), and return the fit."""
         self._rounds.append(distances)
         # The first round is for learning the controls, and counts only until there is another.
         rounds = np.array(self._rounds[1:] or self._rounds)
@@ -45,6 +45,7 @@ class RingFit:
         seconds = _expected_seconds((first, second, second))
         best = min(int(np.searchsorted(seconds, WANTED_SECONDS)), len(seconds) - 1)
         self.scale, self.seconds = round(float(_CANDIDATES[best]), 3), float(seconds[best])
+        return self.scale
 
     def describe(self) -> str:
         limit = " No further size is possible; let the person practise again." * self.at_limit

@@ -74,7 +74,9 @@ class Flight:
     def __init__(
         self, stages: Sequence[Stage], *, restart: bool, seed: int, ring_scale: float = 1.0
     ) -> None:
-        self._restart = restart
+        self.seed, self._restart = seed, restart
+        self.course = (stages[0].difficulty, restart)
+        """Only flights of one course compete for the best time."""
         self._ends = list(accumulate(stage.duration for stage in stages))
         self._breaks = [
             (end - stage.duration, end)
@@ -88,11 +90,11 @@ class Flight:
         self.stick = 0.0
         self.distances: list[float] = []
         """From the centre of each ring so far."""
-        self.passed = 0
-        self.missed = 0
         self.last_miss: float | None = None
         self.clean_since = 0.0
         """The time of the last take-off, or of the last miss that the flight went on from."""
+        self.longest = 0.0
+        """The most seconds that it has flown without a miss."""
         self.next_ring = next(self.rings_after(0.0))
         self._place(self.next_ring.height)
 
@@ -159,15 +161,14 @@ class Flight:
         if abs(self.height) > CEILING:
             self.height, self.speed = math.copysign(CEILING, self.height), 0.0
         self.time += TICK
+        self.longest = max(self.longest, self.time - self.clean_since)
 
     def _cross_ring(self) -> list[str]:
         ring = self.next_ring
         self.next_ring = next(self.rings_after(ring.time))
         self.distances.append(abs(self.height - ring.height))
         if self.distances[-1] <= ring.size / 2:
-            self.passed += 1
             return [RING_PASS]
-        self.missed += 1
         self.last_miss = ring.time
         if self._restart:
             self._place(ring.height)

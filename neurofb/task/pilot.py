@@ -60,8 +60,14 @@ class Pilot:
 
 
 class Task:
-    """What a session needs of a task. No method may wait."""
+    """What a session needs of a task. No method may wait.
 
+    This one only announces each stage on the sample clock, for a subject or a task that follows
+    markers. A `seed` fixes the paths of the rings, which differ from flight to flight.
+    """
+
+    ring_scale = 1.0
+    """Multiplies the size of the rings, from the next flight on."""
     stick: float | None = None
     """Its position now, from -1 (dive) to 1 (climb); None where it is not known."""
     distances: Sequence[float] = ()
@@ -69,15 +75,24 @@ class Task:
     answer: str | None = None
     """To the last question, once it is given."""
 
-    def fly(self, stages: Sequence[Stage], *, restart: bool, ring_scale: float = 1.0) -> None:
+    def __init__(self, seed: int | None = None) -> None:
+        self._seeds = Random(seed)
+        self._cues: deque[tuple[float, str]] = deque()
+
+    def fly(self, stages: Sequence[Stage], *, restart: bool) -> None:
         """Begin a flight. With `restart` it goes on after a miss; without, a miss ends it."""
+        self._cues = deque(cues(stages))
 
     def markers(self, time: float) -> list[str]:
         """Return the markers since the last call, `time` seconds of EEG after `fly`."""
-        return []
+        due = []
+        while self._cues and self._cues[0][0] <= time:
+            due.append(self._cues.popleft()[1])
+        return due
 
     def land(self) -> None:
         """End the flight, if one is under way."""
+        self._cues.clear()
 
     def show(self, name: str, seconds: float | None = None, **numbers: int) -> None:
         """Tell the participant what comes in `seconds`. `name` is a heading in words.toml."""
@@ -85,49 +100,27 @@ class Task:
     def begin(self) -> None:
         """Go from that card to what it announced, unless that is a flight."""
 
-    def rest(self, caption: str, seconds: float | None = None, instruction: str = "") -> None:
-        self.show("baseline")
-
     def ask(self, question: str, choices: Sequence[str]) -> bool:
         """Put a question to the participant, and say whether an `answer` can come."""
         return False
 
-    def close(self) -> None:
-        self.land()
-
-
-class Schedule(Task):
-    """Announces each stage on the sample clock, for a subject or a task that follows markers."""
-
-    def __init__(self) -> None:
-        self._cues: deque[tuple[float, str]] = deque()
-
-    def fly(self, stages: Sequence[Stage], *, restart: bool, ring_scale: float = 1.0) -> None:
-        self._cues = deque(cues(stages))
-
-    def markers(self, time: float) -> list[str]:
-        due = []
-        while self._cues and self._cues[0][0] <= time:
-            due.append(self._cues.popleft()[1])
-        return due
-
-    def land(self) -> None:
-        self._cues.clear()
+    def _next_flight(self, stages: Sequence[Stage], restart: bool) -> Flight:
+        seed = self._seeds.getrandbits(32)
+        return Flight(stages, restart=restart, seed=seed, ring_scale=self.ring_scale)
 
 
 class PilotedTask(Task):
     """For a virtual subject, whose true `arousal` in percent sets how well it is flown."""
 
     def __init__(self, arousal: Callable[[], float], seed: int, unsteadiness: float = 1.0) -> None:
+        super().__init__(seed)
         self.stick = 0.0
         self._arousal, self._unsteadiness = arousal, unsteadiness
-        self._seeds = Random(seed)
         self._flying: tuple[Flight, Pilot] | None = None
 
-    def fly(self, stages: Sequence[Stage], *, restart: bool, ring_scale: float = 1.0) -> None:
-        seed = self._seeds.getrandbits(32)
-        flight = Flight(stages, restart=restart, seed=seed, ring_scale=ring_scale)
-        self._flying = flight, Pilot(seed, self._unsteadiness)
+    def fly(self, stages: Sequence[Stage], *, restart: bool) -> None:
+        flight = self._next_flight(stages, restart)
+        self._flying = flight, Pilot(flight.seed, self._unsteadiness)
         self.distances = flight.distances
 
     def markers(self, time: float) -> list[str]:

@@ -1,30 +1,24 @@
 """The process behind a `WindowTask`.
 
-Its first message holds the setup and the words. Each later one is the name of a method of the
-window and its arguments. It answers with what the window tells, each with its flight's number.
+Its first message holds the window's arguments. Each later one names a method of the window, with
+its arguments. It answers with what the window tells, each with its flight's number.
 """
-
-import os
-import threading
-import time
 
 from PyQt5.QtCore import QTimer
 
 from neurofb.display import lower_this_thread, start_application
 from neurofb.errors import InputError
-from neurofb.link import Link, link_to_parent
+from neurofb.link import link_to_parent
 from neurofb.task.window import TaskWindow
 
-_POLL_MS = 10
-# Twice a step, so that each step records a fresh position of the stick.
-_STICK_MS = 31
+# Four times a step, so that each step records a fresh position of the stick.
+_POLL_MS = 15
 _LEAVING_SECONDS = 1.0
 _PATIENCE = 60.0
 
 
 def main() -> None:
-    link = link_to_parent()
-    threading.Thread(target=_leave_with_parent, args=(link,), daemon=True).start()
+    link = link_to_parent(grace=_LEAVING_SECONDS)
     lower_this_thread()  # The sound comes first, and a late frame does not change the flight.
     application = start_application()
     if not (orders := link.receive(_PATIENCE)):
@@ -40,6 +34,7 @@ def main() -> None:
         while orders:
             method, arguments, flight = orders.pop(0)
             getattr(window, method)(*arguments)
+        tell("stick", window.stick)
         if link.hung_up.is_set():
             application.quit()
 
@@ -49,22 +44,12 @@ def main() -> None:
         tell("refusal", str(error))
     else:
         window.told.connect(tell)
-        for action, interval in (
-            (obey, _POLL_MS),
-            (lambda: tell("stick", window.stick), _STICK_MS),
-        ):
-            timer = QTimer(window)
-            timer.timeout.connect(action)
-            timer.start(interval)
+        window.open()
+        timer = QTimer(window)
+        timer.timeout.connect(obey)
+        timer.start(_POLL_MS)
         application.exec()
     link.close()
-
-
-def _leave_with_parent(link: Link) -> None:
-    """Even if the window is frozen."""
-    link.hung_up.wait()
-    time.sleep(_LEAVING_SECONDS)
-    os._exit(1)
 
 
 if __name__ == "__main__":

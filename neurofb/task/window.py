@@ -51,25 +51,29 @@ class TaskWindow(QWidget):
     """A "command", a "marker", a flight's "distances", an "answer" or a "fault"."""
 
     def __init__(
-        self, setup: Setup, words: Words, clock: Callable[[], float] = time.perf_counter
+        self,
+        setup: Setup,
+        words: Words,
+        piloted: bool = False,
+        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
         super().__init__()
-        self._setup, self._words, self._clock = setup, words, clock
+        self._setup, self._words, self._piloted, self._clock = setup, words, piloted, clock
         self._hands = KeysAndMouse()
         self._joystick = None
         if setup.task and setup.stick == "joystick":
             self._joystick = Joystick(push_to_climb=setup.push_to_climb)
         self._disc = Disc(clock)
-        self._muted = self._fullscreen = self._unplugged = False
+        self._fullscreen = setup.fullscreen
+        self._muted = self._unplugged = False
         self._pilot: Pilot | None = None
         self._flight: Flight | None = None
         self._took_off = self._shown_time = 0.0
         self._resting = False
         self._pointer_origin = 0.0
         self._bests: dict[object, float] = {}
-        self._course: object = None
         self._best_before = 0.0
-        self._screen, self._screen_since = Screen(), 0.0
+        self._screen, self._screen_since = card(words, "wait"), 0.0
         self._outcome, self._landed = Screen(), -math.inf
         self._drawn: object = None
         self.setWindowTitle("neurofb task")
@@ -88,14 +92,13 @@ class TaskWindow(QWidget):
     def stick(self) -> float:
         return flight.stick if (flight := self._flying()) else 0.0
 
-    def open(self, fullscreen: bool, beside: bool = False) -> None:
-        """Take the participant's screen or, if `beside`, the left of the operator's."""
-        self._fullscreen = fullscreen
-        if beside and not fullscreen:
+    def open(self) -> None:
+        """Take the participant's screen, or for the simulated pilot the left of the operator's."""
+        if self._piloted and not self._fullscreen:
             place_across(self, 0.0, FLIGHT_SHARE)
             self.show()
         else:
-            place_for_participant(self, fullscreen=fullscreen)
+            place_for_participant(self, fullscreen=self._fullscreen)
 
     def present(self, screen: Screen) -> None:
         self.land()
@@ -104,10 +107,9 @@ class TaskWindow(QWidget):
             self.activateWindow()
         self.next_frame()
 
-    def fly(self, flight: Flight, pilot: Pilot | None = None, course: object = None) -> None:
-        """Take off. The best time is kept apart for each `course`."""
-        self._flight, self._pilot, self._course = flight, pilot, course
-        self._best_before = self._bests.setdefault(course, 0.0)
+    def fly(self, flight: Flight) -> None:
+        self._flight, self._pilot = flight, Pilot(flight.seed) if self._piloted else None
+        self._best_before = self._bests.setdefault(flight.course, 0.0)
         self._took_off, self._landed = self._clock(), -math.inf
         self._take_controls()
         self.next_frame()
@@ -175,12 +177,9 @@ class TaskWindow(QWidget):
         if self._resting and self._shown_time >= flight.time + flight.break_left:
             self._take_controls()
         steer = (self._pilot or self._joystick or self._hands).steer
-        since, markers = flight.clean_since, flight.advance(self._shown_time, steer)
+        markers = flight.advance(self._shown_time, steer)
         self._resting = flight.break_left > 0
-        flown = flight.time - flight.clean_since
-        if flight.last_miss == flight.clean_since:
-            flown = max(flown, flight.clean_since - since)
-        self._bests[self._course] = max(self._bests[self._course], flown)
+        self._bests[flight.course] = max(self._best_before, flight.longest)
         for marker in markers:
             if marker == TRIAL_END:
                 self.told.emit("distances", tuple(flight.distances))
@@ -188,7 +187,7 @@ class TaskWindow(QWidget):
         if flight.over:
             self._shown_time, self._landed = flight.time, self._clock()
             heading = self._words["missed" if flight.last_miss == flight.time else "complete"]
-            record = (self._words["record"],) * (0 < self._best_before < self._bests[self._course])
+            record = (self._words["record"],) * (0 < self._best_before < flight.longest)
             self._screen = self._outcome = Screen(heading, record)
 
     def _shown(self) -> Screen | None:
@@ -219,7 +218,7 @@ class TaskWindow(QWidget):
         return next((self._words[key] for key, due in notices.items() if due), "")
 
     def _readings(self, flight: Flight) -> list[tuple[str, str]]:
-        times = {"time": flight.time - flight.clean_since, "best": self._bests[self._course]}
+        times = {"time": flight.time - flight.clean_since, "best": self._bests[flight.course]}
         return [
             (self._words[key], self._words.fill("seconds", seconds=int(times[key])))
             for key in times
@@ -283,7 +282,8 @@ class TaskWindow(QWidget):
         elif key == Qt.Key.Key_Escape:
             self.close()
         elif key in (Qt.Key.Key_F11, Qt.Key.Key_F):
-            self.open(not self._fullscreen)
+            self._fullscreen = not self._fullscreen
+            self.open()
 
     def keyReleaseEvent(self, event: QKeyEvent | None) -> None:
         if event is not None and not event.isAutoRepeat():

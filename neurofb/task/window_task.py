@@ -2,20 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from random import Random
 from time import monotonic
 
 from neurofb.display import display_problem
 from neurofb.errors import FaultError, InputError
 from neurofb.link import Helper
 from neurofb.markers import BREAK_END, BREAK_START, Stage
-from neurofb.outputs.picture import LevelFeed
-from neurofb.task.flight import Flight
-from neurofb.task.pilot import Pilot, Schedule
+from neurofb.outputs.feed import LevelFeed
+from neurofb.task.pilot import Task
 from neurofb.task.words import Screen, Words, card, during
 from neurofb.types import Command, Message, Muted, Setup
 
-CALM_DOWN = ""
 _PROCESS = "neurofb.task.process"
 _OPENING_SECONDS = 60.0
 _FROZEN_SECONDS = 4.0
@@ -23,13 +20,12 @@ _FROZEN_SECONDS = 4.0
 _LONGEST_LOOK_SECONDS = 0.5
 
 
-class WindowTask(Schedule):
+class WindowTask(Task):
     """Shows the participant's screens. The window is open when this returns.
 
-    With `setup.task` a person flies in it, on the wall clock; without, it stays a `Schedule`.
+    With `setup.task` a person flies in it, on the wall clock; without, it only announces stages.
     It has the keyboard and may cover the operator's window, so it is an `Operator` too.
     With `pilot`, which gives a virtual subject's true arousal, the simulated pilot flies instead.
-    A `seed` fixes the paths of the rings, which differ from flight to flight.
     """
 
     def __init__(
@@ -45,9 +41,8 @@ class WindowTask(Schedule):
                 f"The participant needs a window for the task, the picture or the questions, and "
                 f"none can open. {problem}"
             )
-        super().__init__()
+        super().__init__(seed)
         self._flies, self._words, self._pilot = setup.task, words, pilot
-        self._seeds = Random(seed)
         self._flight = 0
         self._announced = "welcome"
         self._markers: list[str] = []
@@ -58,9 +53,7 @@ class WindowTask(Schedule):
         self.picture = LevelFeed(lambda level: self._call("show_level", level))
         """As an output, it makes the window show the feedback."""
         try:
-            self._window.send((replace(setup, outputs=()), words))
-            self._call("present", card(words, "wait"))
-            self._call("open", setup.fullscreen, pilot is not None)
+            self._window.send((replace(setup, outputs=()), words, pilot is not None))
             if not (answers := self._window.receive(_OPENING_SECONDS)):
                 raise FaultError("The task's window did not open. Try `neurofb task` on its own.")
             if answers[0][0] == "refusal":
@@ -70,15 +63,12 @@ class WindowTask(Schedule):
             raise
         self._looked, self._silence = monotonic(), 0.0
 
-    def fly(self, stages: Sequence[Stage], *, restart: bool, ring_scale: float = 1.0) -> None:
-        if not self._flies:
+    def fly(self, stages: Sequence[Stage], *, restart: bool) -> None:
+        self.land()
+        if self._flies:
+            self._call("fly", self._next_flight(stages, restart))
+        else:
             super().fly(stages, restart=restart)
-            return
-        self._flight, self._markers = self._flight + 1, []
-        seed = self._seeds.getrandbits(32)
-        flight = Flight(stages, restart=restart, seed=seed, ring_scale=ring_scale)
-        course = (stages[0].difficulty, restart)
-        self._call("fly", flight, self._pilot and Pilot(seed), course)
 
     def markers(self, time: float) -> list[str]:
         self._look()
@@ -139,10 +129,8 @@ class WindowTask(Schedule):
                     self._ended |= value == "stop"
                 case "stick" if self._flies:
                     self.stick = value
-                case "distances":
-                    self.distances = value
-                case "answer":
-                    self.answer = value
+                case "distances" | "answer":
+                    setattr(self, kind, value)
                 case "fault":
                     raise FaultError(value)
         before, self._looked = self._looked, monotonic()

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 from neurofb.markers import TRIAL_END, Stage
 from neurofb.sources.lsl.streams import open_outlet
-from neurofb.task.fitting import RingFit
 from neurofb.task.window_task import WindowTask
 
 _STREAM = "neurofb-task"
@@ -16,24 +15,18 @@ _SENDING_SECONDS = 0.2
 
 
 def fly_alone(
-    task: WindowTask,
-    stages: Sequence[Stage],
-    *,
-    flights: int,
-    rest: float,
-    restart: bool,
-    fit: RingFit,
+    task: WindowTask, stages: Sequence[Stage], *, flights: int, rest: float, restart: bool
 ) -> Iterator[list[str]]:
     """Publish each flight's markers on LSL as they come, and yield them when it ends.
 
-    Each is flown at the scale that `fit` has by then. Esc, or closing the window, ends the series.
+    Esc, or closing the window, ends the series.
     """
     outlet = open_outlet(_STREAM, "Markers", ("marker",), 0, "string")
     for number in range(1, flights + 1):
         task.show("practice" if restart else "flight", rest, number=number, total=flights)
         if _stopped_within(task, rest):
             return
-        task.fly(stages, restart=restart, ring_scale=fit.scale)
+        task.fly(stages, restart=restart)
         markers: list[str] = []
         try:
             while TRIAL_END not in markers:

@@ -25,7 +25,7 @@ class Cockpit:
         self.now, self._told = 0.0, []
         setup = Setup(**{"task": True} | choices)
         self.words = words_for(setup, None)
-        self.window = TaskWindow(setup, self.words, lambda: self.now)
+        self.window = TaskWindow(setup, self.words, clock=lambda: self.now)
         self.window.told.connect(lambda *message: self._told.append(message))
         qtbot.addWidget(self.window)
         self.window.resize(560, 315)

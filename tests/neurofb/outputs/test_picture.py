@@ -3,7 +3,7 @@ import pytest
 
 from neurofb import Setup, run
 from neurofb.markers import Stage
-from neurofb.outputs.picture import LevelFeed
+from neurofb.outputs.feed import LevelFeed
 from neurofb.task.flight import Flight
 from neurofb.task.words import during
 from tests.support.cockpit import Cockpit
@@ -43,5 +43,5 @@ def test_the_pixels_follow_the_logged_feedback_and_go_dark_without_it(
     np.testing.assert_allclose(watcher.brightness[1:], volume[1:], atol=0.07)
     assert np.median(np.abs(watcher.brightness - volume)) < 0.005
 
-    watcher._show(1.0)
+    watcher.set_volume(1.0)
     assert watcher.look(8.45) > 0.8 and watcher.look(9.0) == 0

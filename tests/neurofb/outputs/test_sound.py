@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import time
@@ -71,7 +72,7 @@ def peak_db(sink, speaker, volume):
 
 def run_in_helpers_first(monkeypatch, tmp_path, code):
     (tmp_path / "sitecustomize.py").write_text(code)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
 
 
 def test_both_ears_hear_the_level_and_its_changes(sink):

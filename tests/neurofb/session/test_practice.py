@@ -24,8 +24,9 @@ class Steady:
 
 def mean_flight(unsteadiness, ring_scale):
     task, seconds = PilotedTask(lambda: 50.0, 7, unsteadiness), []
+    task.ring_scale = ring_scale
     for _ in range(20):
-        task.fly(course_stages("hard"), restart=False, ring_scale=ring_scale)
+        task.fly(course_stages("hard"), restart=False)
         seconds.append(2 * sum(marker.startswith("ring/") for marker in task.markers(90.0)))
     return np.mean(seconds)
 
@@ -34,8 +35,10 @@ def mean_flight(unsteadiness, ring_scale):
 def test_practice_brings_a_deft_and_a_clumsy_pilot_to_flights_of_about_40_s(unsteadiness):
     with open_devices(Steady(unsteadiness), Setup(task=True), loudness_db=-20) as devices:
         # One practice is off by about 5 s either way, and each goes on with other rings.
-        scales = [fit_rings(devices) for _ in range(5)]
-        assert devices.ring_scale == scales[-1]
+        scales = []
+        for _ in range(5):
+            fit_rings(devices)
+            scales.append(devices.task.ring_scale)
     scale = np.median(scales)
     assert abs(mean_flight(unsteadiness, scale) - 40) < 8 < abs(mean_flight(unsteadiness, 1) - 40)
 

@@ -51,7 +51,7 @@ def test_a_miss_ends_the_flight():
 def test_with_restart_misses_shift_neither_rings_nor_stages():
     flight = Flight([Stage(7.25, 1), Stage(5.5, 0)], restart=True, seed=0)
     markers = timed_markers(flight, climb)
-    assert flight.missed >= 3
+    assert [marker for _, marker in markers].count("ring/miss") >= 3
     assert [time for time, marker in markers if marker.startswith("ring/")] == [2, 4, 6, 8, 10, 12]
     assert (7.25, "difficulty/0") in markers
     assert markers[-1] == (12.75, "trial/end")
@@ -110,4 +110,4 @@ def test_a_break_has_no_rings_and_leaves_time_before_the_next(first):
     flight = Flight(stages, restart=True, seed=0)
     markers = timed_markers(flight, Pilot(0).steer)
     assert [time for time, marker in markers if marker == "ring/pass"] == [2, 4, 6, 18, 20]
-    assert not flight.missed and flight.clean_since == pytest.approx(first + 9, abs=TICK)
+    assert flight.last_miss is None and flight.clean_since == pytest.approx(first + 9, abs=TICK)

@@ -221,7 +221,7 @@ def test_even_a_wild_flight_flashes_no_more_than_three_times_a_second(qtbot, vie
         luminance = (cockpit.look()[::3, ::3] / 255) ** 2.2 @ (0.2126, 0.7152, 0.0722)
         bands = np.array_split(luminance, 3)
         ninths.append([part.mean() for band in bands for part in np.array_split(band, 3, axis=1)])
-    assert cockpit.flight.missed > 1
+    assert cockpit.told("marker").count("ring/miss") > 1
     travel = abs(np.diff(ninths, axis=0))
     assert max(travel[start : start + 30].sum(axis=0).max() for start in range(270)) < 3 * 2 * 0.1
 
