@@ -1,27 +1,37 @@
-"""Who gets gains from a calibration, how long it takes, and whether its interval holds.
+"""What calibrations show of the sound's effect: each alone, and pooled over a cohort.
 
-    python -m benchmarks.calibration [--people 30] [--first-seed 1000] [--surrogate] [GROUP ...]
+    python -m benchmarks.calibration [--people 30] [--surrogate] [--fixed] [GROUP ...]
 
 The people take the three families in turn, and their EEG is made for an AUC of 0.8. With
 `--surrogate` there is no EEG: true arousal plus noise like that decoder's is read instead, which
-is quick enough to measure the test's level on hundreds of people.
+is quick enough for hundreds of people. `--fixed` takes the 8.5 minutes of a calibration with a
+prior. Cohorts of 16 are drawn from the group's people, so they need many more than 16.
 """
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from calibration.conductor import Analyst, Conductor, Interim, Observation, look_times
 from scipy.signal import lfilter
 
 from calibration.assessment import assess, look
 from calibration.estimator import StateEstimator
+from calibration.excitation import (
+    ExcitationLaw,
+    Interim,
+    InterimAnalysis,
+    Observation,
+    look_times,
+)
 from calibration.features import DEFAULT_FEATURES
-from calibration.fit import CalibrationData, fit_profile, renew_profile
-from calibration.plan import Plan, make_plan, make_short_plan
+from calibration.fit import fit_profile
+from calibration.plan import FIXED_MINUTES, Plan, make_plan, make_short_plan
+from calibration.pooling import pool_estimates
+from calibration.prior import TYPICAL, Prior
 from calibration.profile import Profile
+from calibration.recording import CalibrationData
 from calibration.series import Series, make_series
 from calibration.state import STEPS_PER_SECOND, Reading, step_end
 from calibration.verdict import Effect
@@ -40,18 +50,20 @@ GROUPS: dict[str, dict[str, Any]] = {
     "calm": {},
     "restless": {"kind": "restless"},
     "human": {"kind": "human"},
+    "human-non-learner": {"kind": "human+non-learner"},
 }
 AUC = 0.8
 LOUD = 0.8
 # The standard deviation of one window's reading at that AUC: 50 points are 1.19 of them.
 WINDOW_NOISE = 42.0
+COHORT, N_COHORTS = 16, 2000
 
 
 def record_subject(
-    subject: Subject, plan: Plan, conductor: Conductor, watch: Callable[[float], None] | None = None
+    subject: Subject, plan: Plan, law: ExcitationLaw, watch: Callable[[float], None] | None = None
 ) -> CalibrationData:
     """Take a subject through a calibration in memory. `watch` is told each step's volume."""
-    loop, sfreq = Loop(conductor, conductor, subject.sfreq), subject.sfreq
+    loop, sfreq = Loop(law, law, subject.sfreq), subject.sfreq
     chunks, volumes = [], [0.0]
     for step, difficulty in enumerate(_difficulties(plan), start=1):
         n_samples = step_end(step, sfreq) - loop.n_samples
@@ -59,13 +71,13 @@ def record_subject(
         volumes.append(loop.process(Chunk(chunks[-1]))[0].volume)
         if watch is not None:
             watch(volumes[-1])
-        if conductor.finished:
+        if law.finished:
             break
     return CalibrationData(
         samples=np.concatenate(chunks, axis=1),
         sfreq=sfreq,
         ch_names=subject.ch_names,
-        plan=conductor.plan,
+        plan=law.plan,
         volume=np.array(volumes[1:]),
         loudness_db=-20.0,
     )
@@ -75,6 +87,7 @@ def calibrate_subject(
     subject: Subject,
     seed: int,
     *,
+    prior: Prior | None = None,
     paper: bool = True,
     earlier: Profile | None = None,
     watch: Callable[[float], None] | None = None,
@@ -83,12 +96,13 @@ def calibrate_subject(
     source = subject.sfreq, subject.ch_names
     if earlier is not None:
         plan = make_short_plan(seed)
-        conductor = Conductor(plan, *source, estimator=StateEstimator(earlier.decoder, *source))
-        return renew_profile(record_subject(subject, plan, conductor, watch), earlier, paper=paper)
-    plan = make_plan(seed)
-    analyst = Analyst(plan, *source, DEFAULT_FEATURES)
-    conductor = Conductor(plan, *source, consult=analyst.observe)
-    return fit_profile(record_subject(subject, plan, conductor, watch), paper=paper)
+        law = ExcitationLaw(plan, *source, estimator=StateEstimator(earlier.decoder, *source))
+    else:
+        plan = make_plan(seed, FIXED_MINUTES) if prior else make_plan(seed)
+        analysis = InterimAnalysis(plan, *source, DEFAULT_FEATURES)
+        law = ExcitationLaw(plan, *source, consult=analysis.observe)
+    data = record_subject(subject, plan, law, watch)
+    return fit_profile(data, prior=prior, earlier=earlier, paper=paper)
 
 
 def surrogate_series(
@@ -97,9 +111,8 @@ def surrogate_series(
     seed: int,
     *,
     noise: float = WINDOW_NOISE,
-    looks: bool = True,
     watch: Callable[[float], None] | None = None,
-) -> Series:
+) -> tuple[Series, Plan]:
     """Calibrate a `sim.people.Person` whose arousal is read with `noise` points in each window."""
     difficulties = list(_difficulties(plan))
     taper = np.hanning(STEPS_PER_SECOND + 2) ** 2
@@ -107,30 +120,30 @@ def surrogate_series(
     errors = (noise * lfilter(taper / np.linalg.norm(taper), 1, white)).tolist()
     window = [person.arousal] * (STEPS_PER_SECOND // 2)
     decoded, volumes = [50.0], [0.0]
-    due = {round(time * STEPS_PER_SECOND) for time in look_times(plan) if looks}
+    due = {round(time * STEPS_PER_SECOND) for time in look_times(plan)}
 
-    def series(plan: Plan) -> Series:
+    def series() -> Series:
         valid = np.ones(len(volumes) - 1, dtype=bool)
-        return make_series(np.array(decoded[1:]), valid, np.array(volumes[1:]), plan)
+        return make_series(np.array(decoded[1:]), valid, np.array(volumes[1:]), plan.blocks)
 
     def consult(_: Observation) -> Interim | None:
-        return Interim(ending=look(series(plan))) if len(volumes) in due else None
+        return Interim(ending=look(series(), plan)) if len(volumes) in due else None
 
     unused = StateEstimator(None, 256.0, ["Cz"])
-    conductor = Conductor(plan, 256.0, ["Cz"], consult=consult, estimator=unused)
+    law = ExcitationLaw(plan, 256.0, ["Cz"], consult=consult, estimator=unused)
     state = np.empty(0)
     for difficulty, error in zip(difficulties, errors, strict=True):
         person.tick(volumes[-1], difficulty)
         window.append(person.arousal)
         reading = follow(decoded[-1], window.pop(0) + error, STATE_LAG)
-        asked = conductor.request(Reading(state, reading, True), difficulty, volumes[-1])
+        asked = law.request(Reading(state, reading, True), difficulty, volumes[-1])
         decoded.append(reading)
         volumes.append(limit(asked, volumes[-1], 1.0))
         if watch is not None:
             watch(volumes[-1])
-        if conductor.finished:
+        if law.finished:
             break
-    return series(conductor.plan)
+    return series(), law.plan
 
 
 def _difficulties(plan: Plan) -> Iterator[float]:
@@ -140,14 +153,13 @@ def _difficulties(plan: Plan) -> Iterator[float]:
 
 @dataclass(frozen=True)
 class Outcome:
-    gains: bool
+    shown: bool
     minutes: float
     effect: Effect | None
     true_effect: float
-    auc: float
 
 
-def one_person(group: str, seed: int, surrogate: bool) -> Outcome:
+def one_person(group: str, seed: int, *, surrogate: bool, fixed: bool) -> Outcome:
     options = {"family": list(FAMILIES)[seed % len(FAMILIES)], "auc": AUC, **GROUPS[group]}
     subject = None if surrogate else VirtualSubject(seed, **options)
     person = Person(seed, **options) if subject is None else subject.person
@@ -159,36 +171,53 @@ def one_person(group: str, seed: int, surrogate: bool) -> Outcome:
             effects.append(person.effect)
 
     if subject is None:
-        series = surrogate_series(person, make_plan(seed), seed, watch=watch)
-        found = assess(series)
-        minutes = series.blocks[-1].stop / 60
-        return Outcome(found.refusal is None, minutes, found.effect, np.mean(effects), AUC)
-    profile = calibrate_subject(subject, seed, paper=False, watch=watch)
-    verdict = profile.verdict
-    gains, minutes = profile.gains is not None, verdict.seconds / 60
-    return Outcome(gains, minutes, verdict.effect, np.mean(effects), verdict.auc)
+        plan = make_plan(seed, FIXED_MINUTES) if fixed else make_plan(seed)
+        series, plan = surrogate_series(person, plan, seed, watch=watch)
+        effect, seconds = assess(series, plan).effect, series.blocks[-1].stop
+    else:
+        prior = TYPICAL if fixed else None
+        verdict = calibrate_subject(subject, seed, prior=prior, paper=False, watch=watch).verdict
+        effect, seconds = verdict.effect, verdict.seconds
+    return Outcome(bool(effect and effect.shown), seconds / 60, effect, np.mean(effects))
+
+
+def pooled_shares(people: Sequence[Outcome], size: int = COHORT) -> tuple[float, float]:
+    """Return how often a cohort's test rejects, and how often its interval holds the true mean."""
+    estimates = [each.effect.for_pooling() for each in people if each.effect is not None]
+    truth, rng = np.mean([each.true_effect for each in people]), np.random.default_rng(0)
+    draws = (rng.choice(len(estimates), size) for _ in range(N_COHORTS))
+    cohorts = [pool_estimates([estimates[index] for index in draw]) for draw in draws]
+    held = [each.interval[0] <= truth <= each.interval[1] for each in cohorts]
+    return np.mean([each.p_value < 0.05 for each in cohorts]), np.mean(held)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
     parser.add_argument("--people", type=int, default=30)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=10_000)
     parser.add_argument("--surrogate", action="store_true")
+    parser.add_argument("--fixed", action="store_true")
     args = parser.parse_args()
-    print("| People | AUC | Get gains | Minutes | True effect | Fitted | Interval holds it |")
-    print("|---|---|---|---|---|---|---|")
+    print(
+        "| People | Response shown | Minutes | True effect | Fitted | Interval holds it | Pooled "
+        f"| Cohorts of {COHORT} that reject | Their interval holds | {3 * COHORT} reject |"
+    )
+    print("|---" * 10 + "|")
     for group in args.groups or GROUPS:
         seeds = range(args.first_seed, args.first_seed + args.people)
-        all_ = [one_person(group, seed, args.surrogate) for seed in seeds]
+        all_ = [one_person(group, s, surrogate=args.surrogate, fixed=args.fixed) for s in seeds]
         fitted = [(each.effect, each.true_effect) for each in all_ if each.effect is not None]
         held = sum(effect.interval[0] <= true <= effect.interval[1] for effect, true in fitted)
+        pooled = pool_estimates([effect.for_pooling() for effect, _ in fitted])
+        rejected, covered = pooled_shares(all_)
         print(
-            f"| {group} | {np.median([each.auc for each in all_]):.2f} "
-            f"| {sum(each.gains for each in all_)} of {len(all_)} "
+            f"| {group} | {sum(each.shown for each in all_)} of {len(all_)} "
             f"| {np.mean([each.minutes for each in all_]):.1f} "
-            f"| {np.mean([true for _, true in fitted]):.0f} "
-            f"| {np.mean([effect.size for effect, _ in fitted]):.0f} | {held} of {len(fitted)} |",
+            f"| {np.mean([true for _, true in fitted]):.1f} "
+            f"| {np.mean([effect.size for effect, _ in fitted]):.1f} | {held} of {len(fitted)} "
+            f"| {pooled.effect:.1f} | {rejected:.1%} | {covered:.1%} "
+            f"| {pooled_shares(all_, 3 * COHORT)[0]:.1%} |",
             flush=True,
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.profile import Profile
 from calibration.state import STATE_NAMES, STEPS_PER_SECOND, Reading
+from neurofb.io.session_tables import Columns
 from neurofb.loop.conditions import build_loop, choose_settings, make_law
 from neurofb.loop.loop import limit
 from neurofb.markers import COURSE_SECONDS, course_stages, difficulty_marker
@@ -26,11 +27,21 @@ _START_SECONDS = 5
 
 @dataclass(frozen=True)
 class Run:
-    """True arousal, delivered volume and difficulty, each of shape (n_steps,)."""
+    """Each array has shape (n_steps,)."""
 
     arousal: np.ndarray
+    """The true one."""
     volume: np.ndarray
     difficulty: np.ndarray
+    decoded: np.ndarray
+    valid: np.ndarray
+
+    @property
+    def steps(self) -> Columns:
+        """What a session would have recorded, and a sham may learn from."""
+        known = np.ones(len(self.valid))
+        recorded = {"arousal": self.decoded, "valid": self.valid, "volume": self.volume}
+        return recorded | {"difficulty": self.difficulty, "difficulty_known": known}
 
     @property
     def error(self) -> float:
@@ -66,7 +77,7 @@ def fly(
         for difficulty in _difficulties(course, laps):
             subject.person.tick(volume, difficulty)
             volume = limit(law.request(_NO_READING, difficulty, volume), volume, 1.0)
-            trace.append((subject.arousal, volume, difficulty))
+            trace.append((subject.arousal, volume, difficulty, TARGET, False))
         return Run(*np.array(trace).T)
 
     source = SimulatedSource(subject, "cohort")
@@ -77,8 +88,8 @@ def fly(
         )
         source.difficulty = announced = difficulty
         (step,) = loop.process(Chunk(source.read().samples, news))
-        source.volume = step.volume
-        trace.append((subject.arousal, step.volume, difficulty))
+        source.volume, decoded = step.volume, (step.reading.arousal, step.reading.valid)
+        trace.append((subject.arousal, step.volume, difficulty, *decoded))
     return Run(*np.array(trace).T)
 
 

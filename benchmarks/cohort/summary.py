@@ -1,16 +1,19 @@
 """The cohort's tables and its plot."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.cohort.blinding import accuracy
-from benchmarks.cohort.subjects import Outcome
+from benchmarks.cohort.subjects import GROUPS, Outcome
 from neurofb.loop.conditions import CONDITIONS
 
-ARMS = ("silence", "sham", "schedule", "proportional", "paper", "control")
+ARMS = ("silence", "schedule", "proportional", "paper", "control")
+DESIGNS = ("control", "paper")
+LAWS = (*DESIGNS, "proportional")
 Group = Sequence[Outcome]
 Cell = Callable[[Group], str]
 
@@ -25,55 +28,60 @@ def tables(outcomes: Group) -> str:
 
     people: dict[str, Cell] = {
         "Median AUC": lambda group: f"{np.median([one.auc for one in group]):.2f}",
-        "Responders who got gains": lambda group: _count(
-            ["control" in one.error for one in group if one.responds]
-        ),
-        "Responders with `paper` certified": lambda group: _count(
-            ["paper" in one.error for one in group if one.responds]
-        ),
-        "Worse under `control` than in silence": _worse_than_silence("control"),
-        "Worse under `paper` than in silence": _worse_than_silence("paper"),
+        "Longest calibration, minutes": lambda group: f"{max(one.minutes for one in group):.1f}",
+        "Response shown": lambda group: _count([one.shown for one in group]),
     }
-    ratios = {
-        "`control` / `proportional`": _ratio("control", "proportional"),
-        "`control` / `schedule`": _ratio("control", "schedule"),
-        "`control` / `sham`": _ratio("control", "sham"),
-        "`paper` / `proportional`": _ratio("paper", "proportional"),
-        "`control` / `proportional`, easy course": _ratio("easy control", "easy proportional"),
-        "`control` without markers / `proportional`": _ratio("no markers", "proportional"),
-        "`control`, an artifact every 5 s / every 20 s": _ratio("artifacts", "control"),
+    errors = {f"`{arm}`": _cell("error", arm, ".1f") for arm in (*ARMS, "sham")}
+    level, sound, sham = {}, {}, {}
+    for arm in DESIGNS:
+        people[f"Got `{arm}`"] = partial(_got, arm)
+        people[f"Kept `{arm}` on a later day"] = partial(_kept, arm)
+        people[f"Responders worse under `{arm}` than in silence"] = partial(_worse, arm)
+        for base in ("proportional", "schedule"):
+            errors[f"`{arm}` / `{base}`, each person"] = partial(_ratios, arm, base)
+        level[f"`{arm}`, reading high: above 0.9"] = _cell("loud", f"{arm}, high", ".0%", top=True)
+        level[f"`{arm}`, reading low: below 0.05"] = _cell("quiet", f"{arm}, low", ".0%", top=True)
+    for title, measure, style in (
+        ("Mean volume", "volume", ".2f"),
+        ("Above 0.9", "loud", ".0%"),
+        ("Follows true arousal, r", "following", ".2f"),
+        ("Explained by the stage", "stage_share", ".0%"),
+        ("Jitter", "jitter", ".2f"),
+    ):
+        sound |= {f"{title}, `{arm}`": _cell(measure, arm, style) for arm in LAWS}
+    for ending in ("", ", no FF"):
+        for title, arm, other in (
+            ("Sham and the flights that it learnt from", "sham", "earlier"),
+            ("Sham and other real flights", "sham", "control"),
+            ("Sham from calibration alone, and real flights", "first sham", "control"),
+            ("Real and other real flights", "earlier", "control"),
+        ):
+            sham[f"Gap: {title}{ending}"] = partial(_gap, arm + ending, other + ending)
+        for arm in ("sham", "first sham"):
+            sham[f"Told apart: {arm}{ending}"] = partial(_told, arm + ending, f"control{ending}")
+    sham["Told apart: proportional"] = partial(_told, "proportional", "control")
+    parts = {
+        "People": people,
+        "RMS error, points": errors,
+        "The volume": sound,
+        "Level off by 20 points: median (worst)": level,
+        "The sham": sham,
     }
-    laws = ("control", "paper", "proportional")
-    sound = {f"Explained by the stage, `{arm}`": _cell("stage_share", arm, ".0%") for arm in laws}
-    sound |= {f"Jitter, `{arm}`": _cell("jitter", arm, ".2f") for arm in laws}
-    sham: dict[str, Cell] = {
-        "Largest gap in a stage's mean volume": _largest_gap,
-        "A classifier tells `sham` from `control`": _told_apart("sham"),
-        "It tells `proportional` from `control`": _told_apart("proportional"),
-    }
-    return "\n\n".join(
-        [
-            table("People", people),
-            table("RMS error, points", {f"`{arm}`": _cell("error", arm, ".1f") for arm in ARMS}),
-            table("Ratio of errors", ratios),
-            table("The volume", sound),
-            table("The sham", sham),
-        ]
-    )
+    return "\n\n".join(table(title, rows) for title, rows in parts.items())
 
 
 def plot(outcomes: Group, path: Path) -> None:
-    groups = _groups(outcomes)
-    columns = min(len(groups), 4)
+    groups = {name: group for name, group in _groups(outcomes).items() if GROUPS[name].prior}
+    columns = min(len(groups), 3)
     rows = -(-len(groups) // columns)
     figure = Figure(figsize=(1 + 2.5 * columns, 0.5 + 2.6 * rows), layout="constrained")
     panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for axes, (name, group) in zip(panels, groups.items(), strict=False):
         for row, arm in enumerate(ARMS):
-            errors = [one.error[arm] for one in _with(group, arm)]
+            errors = _values(group, "error", arm)
             heights = row + np.linspace(-0.22, 0.22, len(errors))
             axes.scatter(errors, heights, s=12, linewidths=0, color=CONDITIONS[arm].colour)
-            axes.vlines(_median(group, "error", arm), row - 0.36, row + 0.36, color="black")
+            axes.vlines(np.median(errors), row - 0.36, row + 0.36, color="black")
         axes.set_title(f"{name} (n = {len(_with(group, 'control'))})", fontsize=11)
         axes.grid(axis="x", alpha=0.3)
         axes.tick_params(labelbottom=True)
@@ -94,52 +102,61 @@ def _groups(outcomes: Group) -> dict[str, Group]:
     return {name: [one for one in outcomes if one.group == name] for name in names}
 
 
-def _with(group: Group, arm: str) -> Group:
-    return [one for one in group if arm in one.error]
+def _with(group: Group, *arms: str) -> Group:
+    return [one for one in group if set(arms) <= set(one.arms)]
 
 
-def _median(group: Group, measure: str, arm: str) -> float:
-    values = [getattr(one, measure)[arm] for one in _with(group, arm)]
-    return float(np.median(values)) if values else np.nan
+def _values(group: Group, measure: str, arm: str) -> np.ndarray:
+    return np.array([one.arms[arm][measure] for one in _with(group, arm)])
+
+
+def _pairs(group: Group, measure: str, *arms: str) -> list[np.ndarray]:
+    return [_values(_with(group, *arms), measure, arm) for arm in arms]
 
 
 def _text(value: float, style: str) -> str:
     return "" if np.isnan(value) else format(value, style).replace("%", " %")
 
 
-def _cell(measure: str, arm: str, style: str) -> Cell:
-    return lambda group: _text(_median(group, measure, arm), style)
-
-
-def _ratio(arm: str, base: str) -> Cell:
-    """Divide the median errors of two arms, over the subjects who flew both."""
-    return lambda group: _text(
-        _median(group, "error", arm) / _median(_with(group, arm), "error", base), ".2f"
-    )
-
-
-def _worse_than_silence(arm: str) -> Cell:
-    return lambda group: _count(
-        [one.error[arm] > one.error["silence"] for one in _with(group, arm)]
-    )
-
-
-def _largest_gap(group: Group) -> str:
-    gaps = [
-        np.subtract(one.stage_means["sham"], one.stage_means["control"])
-        for one in _with(group, "control")
-    ]
-    return f"{np.abs(np.mean(gaps, axis=0)).max():.2f}" if gaps else ""
-
-
-def _told_apart(arm: str) -> Cell:
+def _cell(measure: str, arm: str, style: str, *, top: bool = False) -> Cell:
     def cell(group: Group) -> str:
-        flown = _with(group, "control")
-        real, other = ([one.features[name] for one in flown] for name in ("control", arm))
-        return _text(accuracy(real, other), ".0%")
+        if not len(values := _values(group, measure, arm)):
+            return ""
+        return _text(np.nanmedian(values), style) + top * f" ({_text(values.max(), style)})"
 
     return cell
 
 
+def _ratios(arm: str, base: str, group: Group) -> str:
+    """Give the median and the range of each person's ratio of errors."""
+    ratios = np.divide(*_pairs(group, "error", arm, base))
+    if not len(ratios):
+        return ""
+    return f"{np.median(ratios):.2f} ({ratios.min():.2f}–{ratios.max():.2f})"
+
+
+def _got(arm: str, group: Group) -> str:
+    return _count([arm in one.designs for one in group])
+
+
+def _kept(arm: str, group: Group) -> str:
+    return _count([arm in one.renewed for one in _with(group, arm) if one.renewed is not None])
+
+
+def _worse(arm: str, group: Group) -> str:
+    responders = [one for one in group if one.responds]
+    return _count(np.greater(*_pairs(responders, "error", arm, "silence")).tolist())
+
+
+def _gap(arm: str, other: str, group: Group) -> str:
+    """Give the median and the 90th percentile of the absolute gaps in a stage's mean volume."""
+    gaps = np.abs(np.subtract(*_pairs(group, "stage_means", arm, other)))
+    return f"{np.median(gaps):.3f} ({np.quantile(gaps, 0.9):.2f})" if len(gaps) else ""
+
+
+def _told(arm: str, real: str, group: Group) -> str:
+    return _text(accuracy(*_pairs(group, "features", real, arm)), ".0%")
+
+
 def _count(flags: Sequence[bool]) -> str:
-    return f"{sum(flags)} of {len(flags)}"
+    return f"{sum(flags)} of {len(flags)}" if flags else ""

@@ -20,7 +20,7 @@ from controllers.regulation.control import (
     proves,
     rate_of_change,
 )
-from controllers.regulation.feed_forward import feed_forward, headroom
+from controllers.regulation.feed_forward import MOST_FEED_FORWARD, feed_forward, headroom
 from controllers.regulation.law import FeedForward, Gains
 from controllers.regulation.model import (
     DRIFT_LAGS,
@@ -48,8 +48,8 @@ MAX_JITTER = 0.25
 """The RMS rate of change of the dose, in full ranges a second, were there no limits."""
 # A sound may stir only as far as that buys something. Its SD, in doses, is at most the effect over
 # the first figure, within the bounds; and its time constant at least the second over the effect.
-_POINTS_PER_SWING, _SWING_BOUNDS = 60.0, (0.2, 0.5)
-_POINT_SECONDS = 15.0
+_POINTS_PER_SWING, _SWING_BOUNDS = 60.0, (0.25, 0.5)
+_POINT_SECONDS = 10.0
 # People habituate and learn, so the certified effects span at least these multiples of the fit.
 EFFECT_RANGE = (0.5, 2.0)
 # With an effect that uncertain, too much sound costs more than too little. For a lognormal effect
@@ -136,7 +136,7 @@ def design_control(
             anti_windup=reset,
             smoothing=chosen.smoothing.item(),
             curvature=model.curvature,
-            headroom=headroom(model, k1 * reset, period=1),
+            headroom=headroom(k1 * reset, period=1),
         )
         P = (_lyapunov_matrix(loop_modes(gains, phi, person)) for person in people)
         found = tuple(itertools.takewhile(bool, P))
@@ -190,7 +190,7 @@ def _search(
     # explain only so much of the sound, and no more than it explains of the person in silence.
     by_stage = np.var(model.task.effect * np.array(_HARD_COURSE))
     allowed = min(MAX_STAGE_SHARE, by_stage / (by_stage + np.sum(drift) + 1e-9))
-    share = _stage_share(model, u0, np.sqrt(dose.sum(axis=1)))
+    share = _stage_share(u0, np.sqrt(dose.sum(axis=1)))
     listens = share <= max(allowed, share[smooth].min())
     candidates, law = candidates[smooth & listens], law[smooth & listens]
 
@@ -212,10 +212,9 @@ def _loop(law: np.ndarray, person: LagAndDelay) -> np.ndarray:
     return -law * _SENSOR * person.effect * person.response(_OMEGA)
 
 
-def _stage_share(model: PersonModel, u0: FeedForward, deviation: np.ndarray) -> np.ndarray:
+def _stage_share(u0: FeedForward, deviation: np.ndarray) -> np.ndarray:
     """Predict what the stage explains, if feedback adds to u0 a Gaussian of each `deviation`."""
-    most = headroom(model, 0.0, period=1).most_feed_forward
-    stages = np.clip([u0(difficulty, 50.0) for difficulty in _HARD_COURSE], 0, most)
+    stages = np.clip([u0(difficulty, 50.0) for difficulty in _HARD_COURSE], 0, MOST_FEED_FORWARD)
     doses = np.clip(stages[:, None] + deviation[:, None, None] * _NORMAL_SCORES, 0, 1)
     return doses.mean(axis=2).var(axis=1) / (doses.var(axis=(1, 2)) + 1e-12)
 

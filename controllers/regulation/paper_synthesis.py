@@ -148,7 +148,7 @@ def _design(
         period=PERIOD,
         anti_windup=max(k2 / k1, _LEAST_ANTI_WINDUP) if 0 < k2 < k1 else 1.0,
         smoothing=_SMOOTHING_SECONDS,
-        headroom=headroom(model, k2, PERIOD),
+        headroom=headroom(k2, PERIOD),
     )
     design = PaperDesign(
         gains=gains,

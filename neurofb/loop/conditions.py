@@ -1,7 +1,7 @@
 """The one table of conditions, and the law and loop that a session's settings call for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from calibration.design import Designs
@@ -157,9 +157,7 @@ def find_condition(wanted: str | Law) -> Condition:
     """Look up what the user asks for: a name, `FILE.py:FACTORY` or a law. No code runs yet."""
     if not isinstance(wanted, str):
         name = f"own:{type(wanted).__name__}"
-        return Condition(
-            name, name, lambda *_: OwnLaw(wanted, name), stored_condition(name).description
-        )
+        return replace(stored_condition(name), factory=lambda *_: OwnLaw(wanted, name))
     if wanted in CONDITIONS:
         return CONDITIONS[wanted]
     if (place := split_factory(wanted)) is None:
@@ -168,11 +166,9 @@ def find_condition(wanted: str | Law) -> Condition:
             "your own is written FILE.py:FACTORY."
         )
     name = f"{place[0].name}:{place[1]}"
-    return Condition(
-        name,
-        name,
-        lambda profile, _: OwnLaw(call_factory(*place, "law", profile), name),
-        stored_condition(name).description,
+    return replace(
+        stored_condition(name),
+        factory=lambda profile, _: OwnLaw(call_factory(*place, "law", profile), name),
     )
 
 
