@@ -12,7 +12,7 @@ import numpy as np
 
 from controllers import Controller, Data, DesignError, Network, fit_network, simulate, synthesize
 from controllers.data import check_richness
-from controllers.solver import smallest_eigenvalue, solve
+from controllers.solver import solve
 from sim import arousal_study, rodent
 from sim.networks import random_network, sample
 
@@ -158,7 +158,8 @@ def richness() -> str:
 
 def no_interior() -> str:
     problem, _ = printed_program(rodent.NETWORK, n_plus_1(4, 4))
-    margins = [smallest_eigenvalue(constraint.expr.value) for constraint in problem.constraints[2:]]
+    lmis = (constraint.expr.value for constraint in problem.constraints[2:])
+    margins = [np.linalg.eigvalsh((lmi + lmi.T) / 2)[0] for lmi in lmis]
     return f"{problem.status}; the saturated modes' LMIs have eigenvalues of {min(margins):.0e}"
 
 

@@ -26,29 +26,6 @@ _LARGEST_SHORTFALL = 0.02
 _LEAST_ROOM = 0.01
 
 
-def holding_point(
-    network: Network,
-    G: np.ndarray,
-    base: np.ndarray,
-    r: np.ndarray,
-    input_limits: tuple[float, float] | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return r (n,) and the input (m,) that holds all of it, or say why there is none."""
-    u, shortfall = _holding_input(network, G, base, r)
-    if shortfall > _LARGEST_SHORTFALL * network.s:
-        raise DesignError(
-            f"No constant input holds the fitted network at this reference: B has rank "
-            f"{G.shape[1]} for {network.n} nodes, and the drive falls short by {shortfall:.3g}. "
-            "Choose a reference that is an equilibrium, or integrate as many outputs as the rank."
-        )
-    if not _is_within(u, input_limits):
-        raise DesignError(
-            f"Holding this reference takes inputs from {u.min():.3g} to {u.max():.3g}, which is "
-            "beyond their limits. Widen the limits or choose another reference."
-        )
-    return r, u
-
-
 def _holding_input(
     network: Network, G: np.ndarray, base: np.ndarray, x: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -69,14 +46,8 @@ def _is_within(u: np.ndarray, limits: tuple[float, float] | None) -> bool:
     return limits is None or limits[0] < u.min() <= u.max() < limits[1]
 
 
-def operating_point(
-    network: Network,
-    G: np.ndarray,
-    base: np.ndarray,
-    *,
-    C: np.ndarray,
-    reference: np.ndarray | None,
-    input_limits: tuple[float, float] | None,
+def _operating_point(
+    request: Request, network: Network, G: np.ndarray, base: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return x and u of the unsaturated equilibrium nearest to the reference, with its outputs.
 
@@ -84,6 +55,7 @@ def operating_point(
     of the steering matrix G (m, q).
     """
     n, x_max = network.n, network.x_max
+    C, reference, input_limits = request.C, request.reference, request.input_limits
     target = np.full(n, x_max / 2) if reference is None else reference
     u, _ = _holding_input(network, G, base, target)
     if G.shape[1] == n and _is_within(u, input_limits):
@@ -152,11 +124,23 @@ class Setting:
 
 def find_setting(request: Request, data: Data, network: Network, G: np.ndarray) -> Setting:
     """Find the equilibrium. Input directions that G does not steer stay where the data had them."""
-    base, r, limits = data.u.mean(axis=0), request.reference, request.input_limits
-    if request.law == "feedforward" and r is not None:
-        return Setting(request, network, G, r, *holding_point(network, G, base, r, limits))
-    x, u = operating_point(network, G, base, C=request.C, reference=r, input_limits=limits)
-    return Setting(request, network, G, x if r is None else r, x, u)
+    base, r = data.u.mean(axis=0), request.reference
+    if request.law == "integral" or r is None:
+        x, u = _operating_point(request, network, G, base)
+        return Setting(request, network, G, x if r is None else r, x, u)
+    u, shortfall = _holding_input(network, G, base, r)
+    if shortfall > _LARGEST_SHORTFALL * network.s:
+        raise DesignError(
+            f"No constant input holds the fitted network at this reference: B has rank "
+            f"{G.shape[1]} for {network.n} nodes, and the drive falls short by {shortfall:.3g}. "
+            "Choose a reference that is an equilibrium, or integrate as many outputs as the rank."
+        )
+    if not _is_within(u, request.input_limits):
+        raise DesignError(
+            f"Holding this reference takes inputs from {u.min():.3g} to {u.max():.3g}, which is "
+            "beyond their limits. Widen the limits or choose another reference."
+        )
+    return Setting(request, network, G, r, r, u)
 
 
 def certified_gains(

@@ -1,15 +1,14 @@
-"""Solving with Clarabel, and the test in NumPy that decides whether to believe the answer."""
+"""Solving with Clarabel."""
 
 import warnings
 
 import cvxpy as cp
-import numpy as np
 
 
 def solve(problem: cp.Problem, *, tolerance: float = 1e-8) -> bool:
     """Solve in place, and return whether the variables now hold a candidate.
 
-    A candidate proves nothing, whatever the solver's status: check it with `smallest_eigenvalue`.
+    A candidate proves nothing, whatever the solver's status: check it in NumPy.
     """
     accuracy = {
         "tol_gap_abs": tolerance,
@@ -23,10 +22,3 @@ def solve(problem: cp.Problem, *, tolerance: float = 1e-8) -> bool:
         except cp.SolverError:
             return False
     return problem.status in cp.settings.SOLUTION_PRESENT
-
-
-def smallest_eigenvalue(matrix: np.ndarray) -> float:
-    """Return the smallest eigenvalue of a square matrix's symmetric part; -inf if not finite."""
-    if not np.isfinite(matrix).all():
-        return -np.inf
-    return float(np.linalg.eigvalsh((matrix + matrix.T) / 2)[0])

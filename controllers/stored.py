@@ -31,20 +31,11 @@ class StoredCertificate:
 
     def restore(self, network: Network, outputs: np.ndarray, xi_star: np.ndarray) -> Certificate:
         """Return the certificate, which is yet to be verified."""
-        return Certificate(
-            reach=self.reach,
-            conditions=self.conditions,
-            rho=self.rho,
-            gamma=self.gamma,
-            P=checked("P", self.P, "n + p", "n + p"),
-            multiplier=np.array(self.multiplier),
-            outputs=outputs,
-            network=network,
-            reference=np.array(self.reference),
-            x_star=np.array(self.x_star),
-            xi_star=xi_star,
-            level=math.inf if self.level is None else self.level,
-        )
+        values = {f.name: getattr(self, f.name) for f in fields(StoredCertificate)}
+        values |= {name: np.array(values[name]) for name in ("multiplier", "reference", "x_star")}
+        values["P"] = checked("P", self.P, "n + p", "n + p")
+        values["level"] = math.inf if self.level is None else self.level
+        return Certificate(**values, network=network, outputs=outputs, xi_star=xi_star)
 
 
 def stored_fields(certificate: Certificate) -> dict[str, Any]:

@@ -26,6 +26,8 @@ __all__ = ["load_data", "load_gains", "save_gains"]
 
 _COLUMN = re.compile(r"(x|u|next)[ _]?(\d{1,6})\s*(?:[(\[].*[)\]])?")
 _RULE = "The header must name the columns x1..xn, u1..um and next1..nextn."
+# The fields of a design that rest on the samples, and that no proof covers.
+_EVIDENCE = ("exact_data", "bootstrap_share", "offset", "sensor_noise")
 
 _log = logging.getLogger("neurofb")
 
@@ -155,20 +157,10 @@ def save_gains(design: Design, path: str | Path) -> None:
         network=_NetworkRecord(**network),
         statement=statement(design),
         input_range=design.input_range(),
-        exact_data=design.exact_data,
-        bootstrap_share=design.bootstrap_share,
-        offset=design.offset,
-        sensor_noise=design.sensor_noise,
+        **{name: getattr(design, name) for name in _EVIDENCE},
     )
-    record = _GainsRecord(
-        format_version=2,
-        controller=controller.law,
-        K1=controller.K1,
-        K2=controller.K2,
-        u0=controller.u0,
-        input_limits=controller.input_limits,
-        certificate=proof,
-    )
+    gains = dict(vars(controller))
+    record = _GainsRecord(format_version=2, controller=gains.pop("law"), certificate=proof, **gains)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_document(path, record)
 
@@ -195,8 +187,7 @@ def load_gains(path: str | Path) -> Design:
     outputs = proof.outputs if proof.outputs.size else np.empty((0, network.n))
     certificate = proof.restore(network, outputs, proof.xi_star)
     verify(controller, certificate)
-    evidence = (proof.exact_data, proof.bootstrap_share, proof.offset, proof.sensor_noise)
-    return Design(controller, certificate, *evidence)
+    return Design(controller, certificate, **{name: getattr(proof, name) for name in _EVIDENCE})
 
 
 def statement(design: Design) -> str:

@@ -119,7 +119,7 @@ class _OneVariable:
         self._move(volume, difficulty, self._traits.wander * float(noise[-1]) + stress)
         return 0.5 + (self.arousal - 50) * self._signature + 0.03 * noise[:-1]
 
-    def _move(self, volume: float, difficulty: float, wander: float) -> None:
+    def _move(self, volume: float, difficulty: float, stress: float) -> None:
         raise NotImplementedError
 
 
@@ -137,18 +137,18 @@ class Habituating(_OneVariable):
         self._habit = 0.0
 
     def calming(self, volume: float) -> float:
-        return self._heard(volume) * (1 - self._most_lost * self._habit)
+        return self._dose(volume) * (1 - self._most_lost * self._habit)
 
-    def _heard(self, volume: float) -> float:
+    def _dose(self, volume: float) -> float:
         # Scaled to agree with a linear subject at three quarters of full volume.
         return 0.75 * math.tanh(self._saturation * volume) / math.tanh(0.75 * self._saturation)
 
-    def _move(self, volume: float, difficulty: float, wander: float) -> None:
-        heard = self._heard(volume)
-        self._habit += (heard - self._habit) * _TICK / 60
-        calming = self._traits.gain * heard * (1 - self._most_lost * self._habit)
+    def _move(self, volume: float, difficulty: float, stress: float) -> None:
+        dose = self._dose(volume)
+        self._habit += (dose - self._habit) * _TICK / 60
+        calming = self._traits.gain * dose * (1 - self._most_lost * self._habit)
         drift = 3 * float(next(self._drift)[0])
-        pull = 25 + 50 * difficulty**self._curvature - calming + wander + drift - self.arousal
+        pull = 25 + 50 * difficulty**self._curvature - calming + stress + drift - self.arousal
         self.arousal += pull * _TICK / (self._rise_seconds if pull > 0 else self._fall_seconds)
 
 
@@ -164,16 +164,16 @@ class Learning(_OneVariable):
         self._speed = 0.0
 
     def calming(self, volume: float) -> float:
-        return self._skill * self._heard(volume)
+        return self._skill * self._dose(volume)
 
-    def _heard(self, volume: float) -> float:
+    def _dose(self, volume: float) -> float:
         return max(volume - self._faintest, 0.0) / (1 - self._faintest)
 
-    def _move(self, volume: float, difficulty: float, wander: float) -> None:
-        heard = self._heard(volume)
-        self._skill += (1.1 - self._skill) * heard * _TICK / 120
-        calming = self._traits.gain * self._skill * heard
-        pull = 25 + 50 * difficulty - calming + wander - self.arousal
+    def _move(self, volume: float, difficulty: float, stress: float) -> None:
+        dose = self._dose(volume)
+        self._skill += (1.1 - self._skill) * dose * _TICK / 120
+        calming = self._traits.gain * self._skill * dose
+        pull = 25 + 50 * difficulty - calming + stress - self.arousal
         self._speed += self._pace * (self._pace * pull - 2 * self._damping * self._speed) * _TICK
         self.arousal += self._speed * _TICK
 

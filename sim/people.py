@@ -84,10 +84,8 @@ class Person:
         self._unheard = deque([0.0] * round(traits.delay * TICKS_PER_SECOND))
         self._trust = None
         if traits.contingent:
-            twin = FAMILIES[traits.family](
-                _generators(seed, session).split(1)[0], traits, self.signature
-            )
-            self._trust = _Trust(twin)
+            same_noise = _generators(seed, session).split(1)[0]
+            self._trust = _Trust(FAMILIES[traits.family](same_noise, traits, self.signature))
 
     @property
     def arousal(self) -> float:
@@ -199,12 +197,12 @@ def _bouts(rng: np.random.Generator) -> Iterator[float]:
 class _Trust:
     """The correlation, over about the last minute, of the volume with the person's stress.
 
-    Stress is the arousal of a twin who lives through the same in silence. A person's own calming
+    Stress is the arousal of a copy who lives through the same in silence. A person's own calming
     thus does not count against the sound that brought it about.
     """
 
-    def __init__(self, twin: Dynamics) -> None:
-        self._twin = twin
+    def __init__(self, in_silence: Dynamics) -> None:
+        self._in_silence = in_silence
         # The person starts half convinced.
         self._mean_volume, self._mean_stress = 0.3, 50.0
         self._volume_variance, self._stress_variance = 0.15**2, 10.0**2
@@ -212,9 +210,9 @@ class _Trust:
         self.heed = 0.5
 
     def listen(self, volume: float, difficulty: float, stress: float) -> None:
-        self._twin.tick(0.0, difficulty, stress)
+        self._in_silence.tick(0.0, difficulty, stress)
         rate = 1 / (_TRUST_SECONDS * TICKS_PER_SECOND)
-        louder, tenser = volume - self._mean_volume, self._twin.arousal - self._mean_stress
+        louder, tenser = volume - self._mean_volume, self._in_silence.arousal - self._mean_stress
         self._mean_volume += rate * louder
         self._mean_stress += rate * tenser
         self._volume_variance += rate * (louder**2 - self._volume_variance)

@@ -108,43 +108,39 @@ class PowerFeatures(FilteredFeatureSet):
 
     @classmethod
     def learner(cls, windows: Windows) -> Learner:
-        return _learner(windows)
+        spectra, hard = windows.spectra, windows.hard
+        covariance = (_covariances(spectra[hard]) + _covariances(spectra[~hard])) / 2
+        whitener = _whitener(covariance)
+        white = (whitener @ spectra.view(float)).view(complex)
 
+        def select(first: np.ndarray, second: np.ndarray) -> tuple[_Selection, np.ndarray]:
+            found = _select(*(_covariances(white[side]) for side in (first, second)))
+            return found, found.strengths**2 / (1 / first.sum() + 1 / second.sum())
 
-def _learner(windows: Windows) -> Learner:
-    spectra, hard = windows.spectra, windows.hard
-    covariance = (_covariances(spectra[hard]) + _covariances(spectra[~hard])) / 2
-    whitener = _whitener(covariance)
-    white = (whitener @ spectra.view(float)).view(complex)
+        # The search finds differences even between two halves that each hold both classes alike.
+        halves = _HALVES[:, stretches(hard, _QUARTERS)] ^ hard
+        by_chance = np.mean([select(half, ~half)[1] for half in halves], axis=0)
 
-    def select(first: np.ndarray, second: np.ndarray) -> tuple[_Selection, np.ndarray]:
-        found = _select(*(_covariances(white[side]) for side in (first, second)))
-        return found, found.strengths**2 / (1 / first.sum() + 1 / second.sum())
+        def learn(train: np.ndarray) -> Learnt:
+            found, evidence = select(train & ~hard, train & hard)
+            weights = averaging_weights(found.ranges)
+            powers = filtered_power(white, found.filters, weights)
+            floor, centre, span = _scaling(powers[train & ~hard], powers[train & hard])
+            loadings, own_power = factorise(np.tensordot(weights, covariance, 1))
+            power = cls(
+                ranges=found.ranges,
+                filters=found.filters @ whitener,
+                floor=floor,
+                centre=centre,
+                span=span,
+                loadings=loadings,
+                own_power=own_power,
+            )
+            features = power.extractor(np.zeros(spectra.shape[1], dtype=bool))(spectra)
+            trust = _beyond(evidence, by_chance) * _consistency(features[train], hard[train])
+            return Learnt(power, features, discriminant(features[train], hard[train], trust))
 
-    # The search finds differences even between two halves that each hold both classes alike.
-    halves = _HALVES[:, stretches(hard, _QUARTERS)] ^ hard
-    by_chance = np.mean([select(half, ~half)[1] for half in halves], axis=0)
-
-    def learn(train: np.ndarray) -> Learnt:
-        found, evidence = select(train & ~hard, train & hard)
-        weights = averaging_weights(found.ranges)
-        powers = filtered_power(white, found.filters, weights)
-        floor, centre, span = _scaling(powers[train & ~hard], powers[train & hard])
-        loadings, own_power = factorise(np.tensordot(weights, covariance, 1))
-        power = PowerFeatures(
-            ranges=found.ranges,
-            filters=found.filters @ whitener,
-            floor=floor,
-            centre=centre,
-            span=span,
-            loadings=loadings,
-            own_power=own_power,
-        )
-        features = power.extractor(np.zeros(spectra.shape[1], dtype=bool))(spectra)
-        trust = _beyond(evidence, by_chance) * _consistency(features[train], hard[train])
-        return Learnt(power, features, discriminant(features[train], hard[train], trust))
-
-    return learn
+        return learn
 
 
 def _consistency(features: np.ndarray, hard: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from controllers.design import Design
@@ -18,6 +19,7 @@ _STEPS_SHOWN = 500
 _AVERAGED_STEPS = 100
 
 
+@rc_context({"axes.spines.top": False, "axes.spines.right": False})
 def reproduce(out: Path, *, seed: int) -> list[str]:
     """Write three plots and results.tsv into a new folder, and return the lines to print."""
     if seed < 0:
@@ -37,10 +39,10 @@ def reproduce(out: Path, *, seed: int) -> list[str]:
     )
     out.mkdir(parents=True, exist_ok=True)
     write_whole(out / "results.tsv", "".join("\t".join(row) + "\n" for row in [_HEADER, *rows]))
-    plot_rodent(exact, "Rodent network, exact data").savefig(out / "rodent.png")
+    _plot_rodent(exact, "Rodent network, exact data").savefig(out / "rodent.png")
     title = f"Rodent network, disturbance in [0, {rodent.DISTURBANCE}] in the data and the run"
-    plot_rodent(disturbed, title).savefig(out / "rodent_disturbed.png")
-    plot_arousal(arousal).savefig(out / "arousal.png")
+    _plot_rodent(disturbed, title).savefig(out / "rodent_disturbed.png")
+    _plot_arousal(arousal).savefig(out / "arousal.png")
     return [
         *_aligned([_HEADER, *rows]),
         "",
@@ -77,7 +79,7 @@ def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def plot_rodent(runs: dict[str, rodent.Run], title: str) -> Figure:
+def _plot_rodent(runs: dict[str, rodent.Run], title: str) -> Figure:
     """Draw a column for each controller: the states above, their errors below."""
     figure = Figure(figsize=(4.4 * len(runs), 6.4), dpi=120, layout="constrained")
     figure.suptitle(title)
@@ -100,10 +102,10 @@ def plot_rodent(runs: dict[str, rodent.Run], title: str) -> Figure:
     grid[0, 0].set_ylabel("Firing rate (dashed: reference)")
     grid[1, 0].set_ylabel(f"x − r, mean of {_AVERAGED_STEPS} steps" if run.disturbed else "|x − r|")
     figure.legend(*states.get_legend_handles_labels(), loc="outside right upper", frameon=False)
-    return _without_boxes(figure)
+    return figure
 
 
-def plot_arousal(run: arousal_study.ArousalRun) -> Figure:
+def _plot_arousal(run: arousal_study.ArousalRun) -> Figure:
     """Draw the run from an over-aroused start, and volume against arousal under K1."""
     figure = Figure(figsize=(11, 5), dpi=120, layout="constrained")
     figure.suptitle("A simulated subject: 15 features, one volume, arousal alone integrated")
@@ -122,10 +124,4 @@ def plot_arousal(run: arousal_study.ArousalRun) -> Figure:
     gain.set_title("$u_0 + K_1 (x - r)$, the integrator at zero")
     for name in ("arousal", "gain"):
         axes[name].legend(frameon=False)
-    return _without_boxes(figure)
-
-
-def _without_boxes(figure: Figure) -> Figure:
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
     return figure

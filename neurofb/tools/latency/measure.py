@@ -12,6 +12,7 @@ from calibration.fit import fit_decoder_profile
 from calibration.profile import Profile
 from calibration.state import Reading
 from calibration.training import LabelledBlock
+from controllers.regulation.model import check_range
 from neurofb.display import display_problem
 from neurofb.errors import FaultError, InputError
 from neurofb.io.session import Session
@@ -63,9 +64,9 @@ def measure(
     operator: Operator | None = None,
 ) -> LatencyResult:
     """Measure for `duration` seconds. `capture` names a sound input that hears the output."""
-    _require_within("number of channels", n_channels, 2, 256)
-    _require_within("rate in Hz", sfreq, 100, 2048)
-    _require_within("duration in seconds", duration, 2, 3600)
+    check_range("number of channels", n_channels, 2, 256)
+    check_range("rate in Hz", sfreq, 100, 2048)
+    check_range("duration in seconds", duration, 2, 3600)
     if capture is not None and not setup.audio:
         raise InputError("There is nothing to capture without sound. Leave out --no-audio.")
     check_loudness(loudness_db)
@@ -86,11 +87,6 @@ def measure(
             onsets = _finish(ear)
         window = setup.window and display_problem() is None
         return evaluate(session, tape, log, onsets, window=window, device=device, capture=capture)
-
-
-def _require_within(name: str, value: float, low: int, high: int) -> None:
-    if not low <= value <= high:
-        raise InputError(f"The {name} must lie between {low} and {high}, not {value:g}.")
 
 
 def _start(stack: contextlib.ExitStack, module: str, order: object) -> Helper:
