@@ -82,9 +82,7 @@ def _positions(ch_names: Sequence[str]) -> np.ndarray | None:
 @cache
 def _sites() -> dict[str, tuple[float, float]]:
     """The 10-05 system seen from above, with the ring through Fpz, T7 and Oz at radius 0.8."""
-    # Older versions of MNE have only the 10-10 system on a sphere.
-    full = "spherical_1005" in mne.channels.get_builtin_montages()
-    montage = mne.channels.make_standard_montage("spherical_1005" if full else "easycap-M1")
+    montage = mne.channels.make_standard_montage("spherical_1005")
     sites = {}
     for name, (x, y, z) in montage.get_positions()["ch_pos"].items():
         radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
