@@ -2,6 +2,7 @@
 
 import argparse
 
+import neurofb
 from neurofb.cli import options
 from neurofb.errors import DesignError, InputError
 from neurofb.outputs.sound import DEFAULT_LOUDNESS_DB
@@ -10,9 +11,7 @@ from neurofb.outputs.sound import DEFAULT_LOUDNESS_DB
 def calibrate_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "To fit a kept recording again, name its PROFILE.calibration folder as SOURCE."
     options.add_source(parser, optional=True)
-    parser.add_argument(
-        "--out", type=options.path, required=True, metavar="PROFILE.json", help="a new file"
-    )
+    options.add_out(parser, "PROFILE.json", "a new file")
     parser.add_argument(
         "--prior",
         type=options.at_home,
@@ -57,15 +56,15 @@ def calibrate_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--limit",
+        dest="limit_minutes",
         type=float,
         metavar="MINUTES",
         help="the longest that the calibration may take, from 6 to 16 (default: 16)",
     )
-    options.add_loudness(parser, None, f"{DEFAULT_LOUDNESS_DB:g}, or that of --from")
+    options.add_loudness(parser, f"{DEFAULT_LOUDNESS_DB:g}, or that of --from")
     parser.add_argument(
         "--seed",
         type=int,
-        default=0,
         help="of the sound's random part (default: 0, which for a live source draws a fresh one)",
     )
     parser.add_argument("--participant", metavar="CODE", help="stored with the profile")
@@ -80,8 +79,8 @@ def calibrate_arguments(parser: argparse.ArgumentParser) -> None:
 
 # Each kind of calibration, with the options that it cannot apply.
 _NOT_FOR = {
-    "--easy and --hard": ("prior", "protocol", "best", "earlier", "limit"),
-    "--protocol": ("prior", "features", "best", "earlier", "limit"),
+    "--easy and --hard": ("prior", "protocol", "best", "earlier", "limit_minutes"),
+    "--protocol": ("prior", "features", "best", "earlier", "limit_minutes"),
 }
 
 
@@ -91,37 +90,18 @@ def calibrate_command(args: argparse.Namespace) -> None:
     kind = "--easy and --hard" if args.source is None else "--protocol" if args.protocol else ""
     for name in _NOT_FOR.get(kind, ()):
         if getattr(args, name) is not None:
-            flag = "--from" if name == "earlier" else f"--{name}"
+            flag = {"earlier": "--from", "limit_minutes": "--limit"}.get(name, f"--{name}")
             raise InputError(f"{flag} does not go with {kind}. Leave out one or the other.")
+    if args.source is None:
+        overrides = options.call(neurofb.Overrides, args)
+        profile = options.call(neurofb.calibrate_decoder, args, overrides=overrides)
+    elif args.protocol:
+        profile = options.call(neurofb.calibrate_protocol, args, setup=options.setup(args))
+    else:
+        from neurofb.sources.opening import is_live
 
-    from neurofb.cli.terminal import Terminal
-    from neurofb.session.calibrate import calibrate
-    from neurofb.session.calibrate_files import calibrate_decoder
-    from neurofb.session.calibrate_protocol import calibrate_protocol
-    from neurofb.sources.opening import is_live
-
-    # What is not given is left to the functions' defaults, which are the same for every caller.
-    names = ("features", "prior", "earlier", "loudness_db", "participant")
-    given = {name: getattr(args, name) for name in names} | {"limit_minutes": args.limit}
-    given = {name: value for name, value in given.items() if value is not None}
-    with Terminal() as terminal:
-        given["operator"] = terminal
-        if args.source is None:
-            overrides = options.overrides(args)
-            profile = calibrate_decoder(
-                args.easy, args.hard, args.out, overrides=overrides, **given
-            )
-        elif args.protocol:
-            setup = options.setup(args, task=False)
-            profile = calibrate_protocol(args.source, args.protocol, args.out, setup=setup, **given)
-        else:
-            setup = options.setup(
-                args, task=is_live(args.source) and not (args.no_task or args.headless)
-            )
-            best = args.best and tuple(args.best)
-            profile = calibrate(
-                args.source, args.out, best=best, seed=args.seed, setup=setup, **given
-            )
+        setup = options.setup(args, task=is_live(args.source) and args.window and not args.no_task)
+        profile = options.call(neurofb.calibrate, args, setup=setup)
     print(*profile.verdict.lines(), f"Saved the profile as {args.out}", sep="\n")
     if profile.verdict.refusal:
         raise DesignError(f"No gains were issued. {profile.verdict.refusal}")
@@ -135,9 +115,7 @@ def prior_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PROFILE_OR_FOLDER",
         help="profiles, or folders that hold them at any depth; each person counts once",
     )
-    parser.add_argument(
-        "--out", type=options.path, required=True, metavar="LAB.json", help="a new file"
-    )
+    options.add_out(parser, "LAB.json", "a new file")
 
 
 def prior_command(args: argparse.Namespace) -> None:

@@ -2,7 +2,12 @@
 
 import argparse
 import contextlib
+import json
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
 
+import neurofb
 from neurofb.cli import options
 from neurofb.errors import InputError
 from neurofb.outputs.sound import DEFAULT_LOUDNESS_DB
@@ -49,13 +54,10 @@ def check_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check_command(args: argparse.Namespace) -> None:
-    import json
-    from dataclasses import asdict
-
     from neurofb.tools.check import check_equipment, check_source, equipment_lines, result_lines
 
     options.apply_network(args)
-    result = check_source(args.source, options.overrides(args), seconds=args.duration)
+    result = check_source(args.source, options.call(neurofb.Overrides, args), seconds=args.duration)
     if args.json:
         print(json.dumps(asdict(result) | asdict(check_equipment(args.device)), indent=2))
     else:
@@ -118,33 +120,22 @@ def latency_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         help="a loopback input that hears the device (default: trust the driver's output time)",
     )
-    options.add_loudness(parser, DEFAULT_LOUDNESS_DB, f"{DEFAULT_LOUDNESS_DB:g}")
-    parser.add_argument("--no-audio", action="store_true", help="time the published volume only")
-    parser.add_argument("--headless", action="store_true", help="do not open the live window")
+    options.add_loudness(parser, f"{DEFAULT_LOUDNESS_DB:g}")
+    parser.add_argument(
+        "--no-audio", dest="audio", action="store_false", help="time the published volume only"
+    )
+    parser.add_argument(
+        "--headless", dest="window", action="store_false", help="do not open the live window"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def latency_command(args: argparse.Namespace) -> None:
-    import dataclasses
-    import json
-    import tempfile
-    from pathlib import Path
-
-    from neurofb.cli.terminal import Terminal
     from neurofb.sources.lsl.config import use_private_loopback
     from neurofb.tools.latency.measure import measure
-    from neurofb.types import Setup
 
-    with tempfile.TemporaryDirectory(prefix="neurofb-") as folder, Terminal() as terminal:
+    with tempfile.TemporaryDirectory(prefix="neurofb-") as folder:
         # A task or a recorder in the lab must not take these pulses for feedback.
         use_private_loopback(Path(folder))
-        result = measure(
-            n_channels=args.n_channels,
-            sfreq=args.sfreq,
-            duration=args.duration,
-            setup=Setup(audio=not args.no_audio, device=args.device, window=not args.headless),
-            capture=args.capture,
-            loudness_db=args.loudness_db,
-            operator=terminal,
-        )
-    print(json.dumps(dataclasses.asdict(result)) if args.json else "\n".join(result.lines()))
+        result = options.call(measure, args, setup=options.call(neurofb.Setup, args))
+    print(json.dumps(asdict(result)) if args.json else "\n".join(result.lines()))

@@ -1,14 +1,35 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share, and their way into the function that does the work.
 
-from __future__ import annotations
+An option is declared once: its `dest` is the name of the parameter or field that takes it. If it
+is not given, the default there holds.
+"""
 
 import argparse
+import inspect
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
-if TYPE_CHECKING:
-    from neurofb.types import Overrides, Setup
+import neurofb
+
+Result = TypeVar("Result")
+
+
+def given(function: Callable[..., Any], args: argparse.Namespace) -> dict[str, Any]:
+    """Pick the options that were given, and that `function` has a parameter for."""
+    values = {name: getattr(args, name, None) for name in inspect.signature(function).parameters}
+    return {k: tuple(v) if isinstance(v, list) else v for k, v in values.items() if v is not None}
+
+
+def call(function: Callable[..., Result], args: argparse.Namespace, **others: Any) -> Result:
+    """Call `function` with its options, and with the terminal if it takes an operator."""
+    if "operator" not in inspect.signature(function).parameters:
+        return function(**given(function, args) | others)
+    from neurofb.cli.terminal import Terminal
+
+    with Terminal() as terminal:
+        return function(**given(function, args) | others, operator=terminal)
 
 
 def at_home(text: str) -> str:
@@ -18,6 +39,12 @@ def at_home(text: str) -> str:
 
 def path(text: str) -> Path:
     return Path(at_home(text))
+
+
+def add_out(
+    parser: argparse.ArgumentParser, metavar: str, text: str, *, required: bool = True
+) -> None:
+    parser.add_argument("--out", type=path, required=required, metavar=metavar, help=text)
 
 
 def add_profile(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -55,12 +82,6 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def overrides(args: argparse.Namespace) -> Overrides:
-    from neurofb.types import Overrides
-
-    return Overrides(sfreq=args.sfreq, unit=args.unit, channels=args.channels, stream=args.stream)
-
-
 def add_network(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--network",
@@ -71,13 +92,14 @@ def add_network(parser: argparse._ActionsContainer) -> None:
 
 def add_equipment(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("equipment, for a live source")
-    group.add_argument("--headless", action="store_true", help="open no window for the operator")
-    group.add_argument("--no-audio", action="store_true", help="play no sound")
+    group.add_argument(
+        "--headless", dest="window", action="store_false", help="open no window for the operator"
+    )
+    group.add_argument("--no-audio", dest="audio", action="store_false", help="play no sound")
     group.add_argument("--device", help="the sound device: a name, part of one, or a number")
     group.add_argument(
         "--record",
         action="append",
-        default=[],
         metavar="NAME",
         help="also record this LSL stream, such as heart, skin or pupil; may be repeated",
     )
@@ -90,41 +112,31 @@ def add_equipment(parser: argparse.ArgumentParser) -> None:
     add_task(parser)
 
 
-# Each is a field of Setup, whose default holds where the flag is not given.
-_TASK_FLAGS: dict[str, dict[str, Any]] = {
-    "view": {"choices": ("ahead", "side"), "help": "the flight's picture (default: ahead)"},
-    "stick": {
-        "choices": ("keys", "mouse", "joystick"),
-        "help": "the one input that flies (default: keys and mouse alike)",
-    },
-    "push_to_climb": {"action": "store_true", "help": "reverse the joystick"},
-    "ring_scale": {
-        "type": float,
-        "metavar": "FACTOR",
-        "help": "the rings' size, from neurofb task --practice (default: the profile's, or 1)",
-    },
-    "words": {"type": path, "metavar": "FILE.toml", "help": "replace the screens' words"},
-    "fullscreen": {"action": "store_true", "help": "fill the screen; F11 switches too"},
-}
-
-
 def add_task(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the participant's window")
-    for name, options in _TASK_FLAGS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", **options)
+    add = parser.add_argument_group("the participant's window").add_argument
+    add("--view", choices=("ahead", "side"), help="the flight's picture (default: ahead)")
+    add(
+        "--stick",
+        choices=("keys", "mouse", "joystick"),
+        help="the one input that flies (default: keys and mouse alike)",
+    )
+    add("--push-to-climb", action="store_true", help="reverse the joystick")
+    add(
+        "--ring-scale",
+        type=float,
+        metavar="FACTOR",
+        help="the rings' size, from neurofb task --practice (default: the profile's, or 1)",
+    )
+    add("--words", type=path, metavar="FILE.toml", help="replace the screens' words")
+    add("--fullscreen", action="store_true", help="fill the screen; F11 switches too")
 
 
-def task_choices(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in _TASK_FLAGS if (value := getattr(args, name)) is not None}
-
-
-def add_loudness(parser: argparse.ArgumentParser, default: float | None, meaning: str) -> None:
+def add_loudness(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument(
         "--loudness-db",
         type=float,
-        default=default,
         metavar="DB",
-        help=f"the sound's peak level at volume 1, in dB of full scale (default: {meaning})",
+        help=f"the sound's peak level at volume 1, in dB of full scale (default: {default})",
     )
 
 
@@ -149,27 +161,13 @@ def add_feedback(parser: argparse.ArgumentParser, *, first_choice: str = "") -> 
 
 
 def apply_network(args: argparse.Namespace) -> None:
-    if args.network:
+    if getattr(args, "network", False):
         from neurofb.sources.lsl.config import allow_network
 
         allow_network()
 
 
-def setup(args: argparse.Namespace, *, task: bool, settings: Path | None = None) -> Setup:
+def setup(args: argparse.Namespace, **others: Any) -> "neurofb.Setup":
     """Gather what `add_overrides` and `add_equipment` offer."""
-    from neurofb.types import Setup
-
     apply_network(args)
-    return Setup(
-        overrides=overrides(args),
-        audio=not args.no_audio,
-        device=args.device,
-        window=not args.headless,
-        task=task,
-        settings=settings,
-        record=tuple(args.record),
-        picture=args.picture,
-        laptop_speakers=args.laptop_speakers,
-        osc=args.osc,
-        **task_choices(args),
-    )
+    return call(neurofb.Setup, args, overrides=call(neurofb.Overrides, args), **others)

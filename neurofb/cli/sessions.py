@@ -2,19 +2,14 @@
 
 import argparse
 
+import neurofb
 from neurofb.cli import options
 
 
 def run_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_source(parser)
     options.add_profile(parser)
-    parser.add_argument(
-        "--out",
-        type=options.path,
-        required=True,
-        metavar="DIR",
-        help="a new folder for the session",
-    )
+    options.add_out(parser, "DIR", "a new folder for the session")
     options.add_feedback(parser)
     parser.add_argument(
         "--duration",
@@ -33,16 +28,16 @@ def run_arguments(parser: argparse.ArgumentParser) -> None:
         help="fly the built-in task (on sim, the simulated pilot does, without a window)",
     )
     parser.add_argument(
-        "--no-feedforward", action="store_true", help="do not use the task's difficulty"
+        "--no-feedforward",
+        dest="feedforward",
+        action="store_false",
+        help="do not use the task's difficulty",
     )
-    parser.add_argument(
-        "--ceiling", type=float, default=1.0, help="the highest volume, up to 1 (default: 1)"
-    )
-    options.add_loudness(parser, None, "as in the calibration")
+    parser.add_argument("--ceiling", type=float, help="the highest volume, up to 1 (default: 1)")
+    options.add_loudness(parser, "as in the calibration")
     parser.add_argument(
         "--seed",
         type=int,
-        default=0,
         help="of the sham (default: 0, which for a live source draws a fresh one)",
     )
     parser.add_argument(
@@ -54,7 +49,6 @@ def run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sham-mix",
         type=float,
-        default=0.0,
         metavar="SHARE",
         help="the share of real feedback in the sham, 0 to 1 (default: 0)",
     )
@@ -64,30 +58,7 @@ def run_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_command(args: argparse.Namespace) -> None:
-    from neurofb.cli.terminal import Terminal
-    from neurofb.session import feedback
-    from neurofb.session.summary import summary_lines
-
-    with Terminal() as terminal:
-        session = feedback.run(
-            args.source,
-            args.profile,
-            args.out,
-            condition=args.condition,
-            duration=args.duration,
-            target=args.target,
-            course=args.course,
-            ceiling=args.ceiling,
-            feedforward=not args.no_feedforward,
-            seed=args.seed,
-            sham_mix=args.sham_mix,
-            yoke=args.yoke,
-            loudness_db=args.loudness_db,
-            participant=args.participant,
-            setup=options.setup(args, task=args.task, settings=args.settings),
-            operator=terminal,
-        )
-    print(*summary_lines(session), sep="\n")
+    _print_summary(options.call(neurofb.run, args, setup=options.setup(args)))
 
 
 def replay_arguments(parser: argparse.ArgumentParser) -> None:
@@ -95,27 +66,16 @@ def replay_arguments(parser: argparse.ArgumentParser) -> None:
         "path", type=options.path, metavar="PATH", help="a recording or a session folder"
     )
     options.add_profile(parser, required=False)
-    parser.add_argument(
-        "--out", type=options.path, required=True, metavar="DIR", help="a new folder for the result"
-    )
+    options.add_out(parser, "DIR", "a new folder for the result")
     options.add_feedback(parser, first_choice="the session's; else ")
     options.add_overrides(parser)
 
 
 def replay_command(args: argparse.Namespace) -> None:
-    from neurofb.cli.terminal import Terminal
-    from neurofb.session.feedback import replay
-    from neurofb.session.summary import summary_lines
-    from neurofb.types import Setup
+    _print_summary(options.call(neurofb.replay, args, setup=options.setup(args)))
 
-    with Terminal() as terminal:
-        session = replay(
-            args.path,
-            args.out,
-            profile=args.profile,
-            condition=args.condition,
-            target=args.target,
-            setup=Setup(overrides=options.overrides(args), settings=args.settings),
-            operator=terminal,
-        )
+
+def _print_summary(session: "neurofb.Session") -> None:
+    from neurofb.session.summary import summary_lines
+
     print(*summary_lines(session), sep="\n")

@@ -5,14 +5,11 @@ import io
 import sys
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
+import neurofb
 from neurofb.cli import options
 from neurofb.errors import InputError
-
-if TYPE_CHECKING:
-    from neurofb.study.allocation import Cohort
-    from neurofb.study.folder import Study
 
 # By name, since importing the study package would slow down every --help.
 _EXAMPLES = {
@@ -27,13 +24,7 @@ _EXAMPLES = {
 class _PrintExample(argparse.Action):
     """Like --help, it needs none of the required arguments."""
 
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        namespace: object,
-        values: object,
-        option_string: str | None = None,
-    ) -> None:
+    def __call__(self, parser: Any, namespace: Any, values: Any, *_: Any, **__: Any) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):  # TOML is UTF-8, whatever the code page.
             sys.stdout.reconfigure(encoding="utf-8")
         print((files("neurofb") / _EXAMPLES[str(values)]).read_text(encoding="utf-8"), end="")
@@ -43,9 +34,7 @@ class _PrintExample(argparse.Action):
 class _Plan(argparse.Action):
     """It needs the study file alone."""
 
-    def __call__(
-        self, parser: argparse.ArgumentParser, namespace: object, *_: object, **__: object
-    ) -> None:
+    def __call__(self, parser: Any, namespace: Any, *_: Any, **__: Any) -> None:
         for action in parser._actions:
             action.required &= action.dest == "file"
         setattr(namespace, self.dest, True)
@@ -57,18 +46,16 @@ def study_arguments(parser: argparse.ArgumentParser) -> None:
         "source", metavar="SOURCE", help="lsl, lsl:NAME, sim, sim:SEED or sim:FILE.py:FACTORY"
     )
     options.add_profile(parser)
-    parser.add_argument(
-        "--out",
-        type=options.path,
-        required=True,
-        metavar="DIR",
-        help="a new folder, or that of the study to go on with; for a cohort, one for everybody",
+    options.add_out(
+        parser,
+        "DIR",
+        "a new folder, or that of the study to go on with; for a cohort, one for everybody",
     )
     parser.add_argument(
         "--participant", metavar="CODE", help="stored with the study; each code gets its own order"
     )
     parser.add_argument(
-        "--visit", type=int, default=1, metavar="N", help="the participant's Nth visit (default: 1)"
+        "--visit", type=int, metavar="N", help="the participant's Nth visit (default: 1)"
     )
     parser.add_argument("--recalibrated", action="store_true", help="resume with another profile")
     parser.add_argument(
@@ -80,7 +67,7 @@ def study_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SIZE",
         help="for --plan: seconds of flight time, or for another outcome standard deviations",
     )
-    options.add_loudness(parser, None, "as in the calibration")
+    options.add_loudness(parser, "as in the calibration")
     parser.add_argument(
         "--example",
         action=_PrintExample,
@@ -103,30 +90,16 @@ def study_command(args: argparse.Namespace) -> None:
     if args.effect is not None:
         raise InputError("--effect is for planning. Add --plan, or leave it out.")
 
-    from neurofb.cli.terminal import Terminal
     from neurofb.sources.opening import is_live, is_virtual
-    from neurofb.study.running import run_study
 
     if is_live(args.file) or is_virtual(args.file):
         raise InputError(f"The study file comes first: neurofb study {args.source} {args.file} ...")
-    with Terminal() as terminal:
-        study = run_study(
-            args.file,
-            args.source,
-            args.profile,
-            args.out,
-            participant=args.participant,
-            visit=args.visit,
-            recalibrated=args.recalibrated,
-            loudness_db=args.loudness_db,
-            setup=options.setup(args, task=False),
-            operator=terminal,
-        )
+    study = options.call(neurofb.run_study, args, setup=options.setup(args))
     print(f"{len(study.done)} of {len(study.trials)} trials are done, in '{study.folder}'.")
     print(_next_step(study, args.out))
 
 
-def _next_step(study: "Study", out: Path) -> str:
+def _next_step(study: "neurofb.Study", out: Path) -> str:
     from neurofb.study.allocation import cohort_of
     from neurofb.study.visits import next_visit
 
@@ -152,9 +125,7 @@ def withdraw_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def withdraw_command(args: argparse.Namespace) -> None:
-    from neurofb.study.visits import withdraw
-
-    cohort = withdraw(args.folder, args.participant, args.reason, visit=args.visit)
+    cohort = options.call(neurofb.withdraw, args)
     if args.visit is None:
         print(f"{args.participant} is withdrawn. {cohort.describe()}")
     else:
@@ -168,18 +139,18 @@ def unblind_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def unblind_command(args: argparse.Namespace) -> None:
-    from neurofb.study.allocation import Cohort
-    from neurofb.study.visits import unblind
+    from neurofb.tools.table import table_lines
 
-    opened = unblind(args.folder, early=args.early)
-    _print_table(_people(opened) if isinstance(opened, Cohort) else _trials(opened))
+    opened = options.call(neurofb.unblind, args)
+    rows = _people(opened) if isinstance(opened, neurofb.Cohort) else _trials(opened)
+    print(*table_lines(rows), sep="\n")
     if opened.unblinding is None:
         print("This study was not blinded.")
     else:
         print(f"Unblinded at {opened.unblinding.time}. `neurofb report` now shows the conditions.")
 
 
-def _trials(study: "Study") -> list[tuple[str, ...]]:
+def _trials(study: "neurofb.Study") -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("trial", "condition", "course", "session")]
     return rows + [
         (str(t.number), t.condition, t.course or "", t.folder.name if t.folder else "not flown yet")
@@ -188,7 +159,7 @@ def _trials(study: "Study") -> list[tuple[str, ...]]:
     ]
 
 
-def _people(cohort: "Cohort") -> list[tuple[str, ...]]:
+def _people(cohort: "neurofb.Cohort") -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("participant", "group", "visits done", "")]
     for person in cohort.enrolled:
         studies = cohort.studies(person.participant)
@@ -201,13 +172,7 @@ def _people(cohort: "Cohort") -> list[tuple[str, ...]]:
     return rows + [(each.participant, "-", "0", "screened out") for each in cohort.screened_out]
 
 
-def _print_table(rows: list[tuple[str, ...]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
-
-
-def report_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_folders(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "folders",
         type=options.path,
@@ -215,9 +180,11 @@ def report_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="a session, a study, or a folder that holds them at any depth",
     )
-    parser.add_argument(
-        "--out", type=options.path, metavar="FILE", help="default: report.html in the first DIR"
-    )
+
+
+def report_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_folders(parser)
+    options.add_out(parser, "FILE", "default: report.html in the first DIR", required=False)
     parser.add_argument(
         "--csv",
         type=options.path,
@@ -227,26 +194,12 @@ def report_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def report_command(args: argparse.Namespace) -> None:
-    from neurofb.report.page import write_report
-
-    print(f"Wrote {write_report(args.folders, args.out, csv=args.csv)}")
+    print(f"Wrote {options.call(neurofb.write_report, args)}")
 
 
 def export_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folders",
-        type=options.path,
-        metavar="DIR",
-        nargs="+",
-        help="a session, a study, or a folder that holds them at any depth",
-    )
-    parser.add_argument(
-        "--out",
-        type=options.path,
-        required=True,
-        metavar="BIDS_DIR",
-        help="a new folder, or a dataset to add to",
-    )
+    _add_folders(parser)
+    options.add_out(parser, "BIDS_DIR", "a new folder, or a dataset to add to")
     parser.add_argument(
         "--subject", metavar="LABEL", help="default: the letters and digits of the participant code"
     )
@@ -255,10 +208,5 @@ def export_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def export_command(args: argparse.Namespace) -> None:
-    from neurofb.report.bids import export_bids
-
-    paths = export_bids(
-        args.folders, args.out, subject=args.subject, session=args.session, line_freq=args.line_freq
-    )
-    for path in paths:
+    for path in options.call(neurofb.export_bids, args):
         print(f"Wrote {path.fpath}")

@@ -12,17 +12,18 @@ def numbers(text: str) -> list[float]:
 def synthesize_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The network is x(t+1) = alpha x + [W x + B u], clipped to [0, threshold]."
     add = parser.add_argument
-    add("data", type=options.path, metavar="DATA.csv", help="columns x1..xn, u1..um, next1..nextn")
+    add("table", type=options.path, metavar="DATA.csv", help="columns x1..xn, u1..um, next1..nextn")
     add("--alpha", type=float, required=True, metavar="A", help="the decay rate, between 0 and 1")
-    add("--threshold", type=float, required=True, metavar="S", help="the upper threshold s")
-    add("--controller", choices=("integral", "feedforward"), required=True)
     add(
-        "--out",
-        type=options.path,
+        "--threshold",
+        dest="s",
+        type=float,
         required=True,
-        metavar="GAINS.json",
-        help="a new file for the gains",
+        metavar="S",
+        help="the upper threshold s",
     )
+    add("--controller", dest="law", choices=("integral", "feedforward"), required=True)
+    options.add_out(parser, "GAINS.json", "a new file for the gains")
     add(
         "--propose",
         type=options.path,
@@ -34,6 +35,7 @@ def synthesize_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reference", type=numbers, metavar="R1,R2,...", help="default: every admissible one")
     add(
         "--output",
+        dest="outputs",
         action="append",
         metavar="xK|W1,W2,...",
         help="integrate this state or weighted sum, and not all states; may repeat",
@@ -46,47 +48,25 @@ def synthesize_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--form",
         choices=("reduced", "literal"),
-        default="reduced",
         help="literal is the paper's program, which grows with the data (default: reduced)",
     )
     add(
         "--confidence",
         type=float,
-        default=0.95,
         metavar="SHARE",
         help="how sure noisy data must be of B's rank and of the gains (default: 0.95)",
     )
 
 
 def synthesize_command(args: argparse.Namespace) -> None:
+    from controllers.synthesis import synthesize
     from neurofb.tools.synthesize import synthesize_file
 
-    lines = synthesize_file(
-        args.data,
-        args.out,
-        alpha=args.alpha,
-        s=args.threshold,
-        outputs=args.output,
-        proposal=args.propose,
-        law=args.controller,
-        reference=args.reference,
-        conditions=args.conditions,
-        reach=args.reach,
-        form=args.form,
-        input_limits=args.input_limits and tuple(args.input_limits),
-        confidence=args.confidence,
-    )
-    print(*lines, sep="\n")
+    print(*options.call(synthesize_file, args, **options.given(synthesize, args)), sep="\n")
 
 
 def paper_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out",
-        type=options.path,
-        required=True,
-        metavar="DIR",
-        help="a new folder for plots and table",
-    )
+    options.add_out(parser, "DIR", "a new folder for plots and table")
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="for data, starts and subject (default: 0)"
     )

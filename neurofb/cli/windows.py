@@ -21,26 +21,16 @@ def demo_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--duration", type=float, default=90.0, metavar="S", help="of the live part (default: 90)"
     )
-    parser.add_argument(
-        "--out", type=options.path, metavar="DIR", help="a new folder (default: neurofb-demo)"
-    )
+    options.add_out(parser, "DIR", "a new folder (default: neurofb-demo)", required=False)
     parser.add_argument("--seed", type=int, default=0, help="which virtual subject (default: 0)")
 
 
 def demo_command(args: argparse.Namespace) -> None:
-    from neurofb.cli.terminal import Terminal
     from neurofb.io.files import unused_name
     from neurofb.tools.demo import run_demo
 
-    with Terminal() as terminal:
-        lines = run_demo(
-            args.out or unused_name(Path("neurofb-demo")),
-            duration=args.duration,
-            seed=args.seed,
-            headless=args.headless,
-            operator=terminal,
-        )
-    print(*lines, sep="\n")
+    out = args.out or unused_name(Path("neurofb-demo"))
+    print(*options.call(run_demo, args, out=out), sep="\n")
 
 
 def console_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,14 +84,12 @@ def task_command(args: argparse.Namespace) -> None:
     from neurofb.task.window_task import WindowTask
     from neurofb.task.words import words_for
     from neurofb.tools.practice import fly_alone
-    from neurofb.types import Setup
 
     for name, (lowest, highest) in _RANGES.items():
         if (value := getattr(args, name)) is not None and not lowest <= value <= highest:
             raise InputError(f"--{name} must be from {lowest} to {highest}, not {value}.")
-    options.apply_network(args)
     pilot = None if args.pilot is None else lambda: args.pilot
-    check_task(setup := Setup(task=True, audio=False, **options.task_choices(args)))
+    check_task(setup := options.setup(args, task=True, audio=False))
     words = words_for(setup, None)
     words["goal"] = ""  # There is no feedback.
     stages, fit = course_stages(args.course, args.duration), RingFit(float(setup.ring_scale))

@@ -14,6 +14,7 @@ from neurofb.quality.check import CheckResult, measure
 from neurofb.quality.labels import one_line
 from neurofb.sources.lsl.discovery import StreamSummary, source_spec
 from neurofb.sources.opening import SourceLike, open_source
+from neurofb.tools.table import table_lines
 from neurofb.types import Overrides
 
 _MAX_SECONDS = 3600
@@ -86,7 +87,7 @@ def stream_lines(streams: Sequence[StreamSummary]) -> list[str]:
         rate = f"{stream.sfreq:.7g}" if stream.sfreq else "irregular"
         declared = (stream.name, stream.type, str(stream.n_channels), rate, stream.value_type)
         rows.append((*declared, stream.host, use.get(stream.role, "not EEG")))
-    return _table(rows)
+    return table_lines(rows)
 
 
 def result_lines(result: CheckResult) -> list[str]:
@@ -99,11 +100,11 @@ def result_lines(result: CheckResult) -> list[str]:
         f"{len(result.channels)} of {len(result.quality)} EEG channels usable, "
         f"{_number(result.rms_uv)} uV RMS",
         "",
-        *_table(rows),
+        *table_lines(rows),
     ]
     rated = {channel.name for channel in result.quality}
     if others := [row for row in result.excluded.items() if row[0] not in rated]:
-        lines += ["", *_table([("Excluded", "Reason"), *others])]
+        lines += ["", *table_lines([("Excluded", "Reason"), *others])]
     if result.warnings:
         lines += ["", *(f"Warning: {one_line(warning)}" for warning in result.warnings)]
     return lines
@@ -120,9 +121,3 @@ def equipment_lines(equipment: Equipment) -> list[str]:
 
 def _number(value: float | None) -> str:
     return "-" if value is None else f"{value:.1f}"
-
-
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
-    cells = [[one_line(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

@@ -10,6 +10,7 @@ from controllers.design import Design
 from controllers.laws import Trajectory
 from neurofb.errors import InputError
 from neurofb.io.files import require_new, write_whole
+from neurofb.tools.table import table_lines
 from sim import arousal_study, rodent
 
 _HEADER = ("study", "controller", "certificate", "gamma", "error", "input_min", "input_max")
@@ -44,7 +45,7 @@ def reproduce(out: Path, *, seed: int) -> list[str]:
     _plot_rodent(disturbed, title).savefig(out / "rodent_disturbed.png")
     _plot_arousal(arousal).savefig(out / "arousal.png")
     return [
-        *_aligned([_HEADER, *rows]),
+        *table_lines([_HEADER, *rows]),
         "",
         "error: the worst node's distance from r (arousal: from the target, in points); under a",
         "disturbance, that of the mean over the run's second half. All of this is simulated.",
@@ -72,11 +73,6 @@ def _row(
 ) -> tuple[str, ...]:
     numbers = (design.certificate.gamma, error, trajectory.u.min(), trajectory.u.max())
     return study, controller, design.certificate.reach, *(f"{value:.4g}" for value in numbers)
-
-
-def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _plot_rodent(runs: dict[str, rodent.Run], title: str) -> Figure:

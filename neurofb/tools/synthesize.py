@@ -22,33 +22,33 @@ def synthesize_file(
     *,
     alpha: float,
     s: float,
-    outputs: Sequence[str] | None,
-    proposal: Path | None,
+    outputs: Sequence[str] | None = None,
+    propose: Path | None = None,
     **options: Any,
 ) -> list[str]:
     """Write the gains and return their summary. The proposal is written even if there are none."""
-    if proposal is not None and proposal.resolve() == out.resolve():
+    if propose is not None and propose.resolve() == out.resolve():
         raise InputError(f"The gains and the proposal cannot both be written to '{out}'.")
-    for path in filter(None, (out, proposal)):
+    for path in filter(None, (out, propose)):
         require_new(path, folder=False)
     data = load_data(table, alpha=alpha, s=s)
     C = None if outputs is None else [_output_row(text, data.n) for text in outputs]
 
-    def propose() -> str:
-        if proposal is None:
+    def proposed() -> str:
+        if propose is None:
             return ""
         n_samples = _PROPOSED_PER_UNKNOWN * (data.n + data.m + 1)
         x, u = propose_excitation(data, n_samples, input_limits=options.get("input_limits"))
-        save_proposal(proposal, x, u)
-        return f" The next {n_samples} samples to take are in {proposal}."
+        save_proposal(propose, x, u)
+        return f" The next {n_samples} samples to take are in {propose}."
 
     try:
         design = synthesize(data, outputs=C, **options)
     except DesignError as error:
-        advice = propose() or " If more samples would help, --propose NEXT.csv says which."
+        advice = proposed() or " If more samples would help, --propose NEXT.csv says which."
         raise DesignError(f"{error} No gains were written.{advice}") from None
     save_gains(design, out)
-    return [*summary_lines(design, data), f"Wrote {out}.{propose()}"]
+    return [*summary_lines(design, data), f"Wrote {out}.{proposed()}"]
 
 
 def _output_row(text: str, n: int) -> np.ndarray:

@@ -1,11 +1,16 @@
+import inspect
 import os
 import subprocess
 import sys
 
 import pytest
 
-from neurofb import load_session
-from neurofb.cli.main import COMMANDS
+import neurofb
+from controllers import synthesize
+from neurofb import Overrides, Setup, load_session
+from neurofb.cli.main import COMMANDS, build_parser
+from neurofb.tools.latency.measure import measure
+from neurofb.tools.synthesize import synthesize_file
 
 HELP_WITHOUT_HEAVY_IMPORTS = """
 import contextlib, sys
@@ -24,6 +29,30 @@ def test_every_help_answers_without_the_heavy_libraries():
     )
     assert result.returncode == 0, result.stderr
     assert result.stdout.count("usage: neurofb") == len(COMMANDS) + 1
+
+
+CALIBRATIONS = (neurofb.calibrate, neurofb.calibrate_decoder, neurofb.calibrate_protocol)
+# command: what takes its options by their names, and those that the command reads itself
+TAKERS = {
+    "run": ((neurofb.run, Setup, Overrides), {"network"}),
+    "replay": ((neurofb.replay, Setup, Overrides), set()),
+    "calibrate": ((*CALIBRATIONS, Setup, Overrides), {"network", "no_task"}),
+    "study": ((neurofb.run_study, Setup, Overrides), {"network", "plan", "effect", "example"}),
+    "withdraw": ((neurofb.withdraw,), set()),
+    "unblind": ((neurofb.unblind,), set()),
+    "report": ((neurofb.write_report,), set()),
+    "export": ((neurofb.export_bids,), set()),
+    "latency": ((measure, Setup), {"json"}),
+    "synthesize": ((synthesize_file, synthesize), set()),
+}
+
+
+@pytest.mark.parametrize("name", TAKERS)
+def test_no_option_is_dropped_for_lack_of_a_parameter_of_its_name(name):
+    functions, own = TAKERS[name]
+    parser = build_parser(name)._subparsers._group_actions[0].choices[name]
+    taken = {key for function in functions for key in inspect.signature(function).parameters}
+    assert {action.dest for action in parser._actions} - taken == own | {"help"}
 
 
 @pytest.mark.parametrize(
