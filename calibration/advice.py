@@ -12,18 +12,10 @@ _NOTHING_RELIABLE = "None that is known to follow this person's arousal."
 def advise(
     found: Assessment, prior: Prior | str | None, loss: tuple[str, str] | None, with_prior: str
 ) -> dict[str, str]:
-    """Return the verdict's sentences, by field.
+    """Return the verdict's sentences, by field. `found` is on the scale of 25 to 75.
 
-    Parameters
-    ----------
-    found
-        On the scale on which easy reads 25 and hard 75.
-    prior
-        The one that was given, or the name of the one that an earlier day's gains rested on.
-    loss
-        If much EEG was lost: the sentence that says so, and its remedy.
-    with_prior
-        The command that fits the kept recording with a prior.
+    `prior` may be just the name of an earlier day's. `loss` is a sentence on lost EEG and its
+    remedy, and `with_prior` the command that fits the kept recording with a prior.
     """
     if found.refusal is not None:
         return _refused(found.refusal, loss, with_prior)

@@ -65,16 +65,9 @@ def look(series: Series, plan: Plan) -> Ending | None:
 def assess(
     series: Series, plan: Plan, prior: Prior | None = None, earlier: Profile | None = None
 ) -> Assessment:
-    """Fit and test the response to the sound.
+    """Fit and test the response to the sound, building on the posterior of an `earlier` day.
 
-    Parameters
-    ----------
-    series, plan
-        What was recorded, and the plan that it followed.
-    prior
-        With one, gains need no evidence of a response.
-    earlier
-        The person's profile from another day, whose posterior and evidence are built on.
+    With a `prior`, gains need no evidence of a response.
     """
     if lack := missing_data(series, plan):
         return Assessment(null_model(series), refusal=Refusal("too little data", lack))

@@ -65,22 +65,10 @@ def design_laws(
     decoder: Decoder,
     network: tuple[np.ndarray, ...] | PaperDesign | None,
 ) -> Designs:
-    """Design `control` and `paper` from the posterior.
+    """Design `control` and `paper` for `person`, given `replicates` drawn from the posterior.
 
-    Parameters
-    ----------
-    person, replicates
-        The response to design for, and draws from the posterior.
-    decoder
-        The decoder whose arousal they describe.
-    network
-        What `design_paper` knows the network from. None leaves that design out, which saves most
-        of the time.
-
-    Raises
-    ------
-    DesignError
-        If `control` cannot be certified. A refusal of `paper` alone is part of the result.
+    `network` is what `design_paper` starts from; None leaves that slow design out. Its refusal is
+    part of the result, while one of `control` raises DesignError.
     """
     # cvxpy takes over a second to import, which loading a profile is spared.
     from controllers.regulation.control_synthesis import design_control

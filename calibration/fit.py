@@ -58,22 +58,9 @@ def fit_profile(
 ) -> Profile:
     """Fit the decoder, the posterior and the gains. A refusal is in the verdict.
 
-    Parameters
-    ----------
-    data
-        The recording. With `earlier`, it holds that decoder's channels under their names.
-    features
-        The feature set of a new decoder.
-    prior
-        With one, gains need no evidence of a response.
-    earlier
-        The person's profile from another day. Its decoder is adapted, and its posterior built on.
-    best
-        The start and stop, in seconds, of the stretch whose arousal becomes the target.
-    paper
-        Whether to make the paper's design too, which takes seconds.
-    with_prior
-        The command that a refusal names, if a prior would lift it.
+    `features`, `prior`, `earlier` and `best` are those of `neurofb.calibrate`. With `earlier`,
+    `data` holds that decoder's channels under their names. `paper` adds the paper's design, which
+    takes seconds. `with_prior` is the command that a refusal names, if a prior would lift it.
     """
     with threadpool_limits(1):
         decoder, steps, warnings = _decoder_and_steps(data, features, earlier)

@@ -16,15 +16,6 @@ from calibration.state import FREQUENCIES, N_BANDS
 from calibration.windows import area_under_curve, class_means
 from controllers.errors import InputError, listed
 
-__all__ = [
-    "LabelledBlock",
-    "adapt_decoder",
-    "check_features",
-    "learn_decoder",
-    "shrink_unless_usable",
-    "train_decoder",
-]
-
 # Points of standard deviation to which a decoder that has shown nothing is shrunk.
 _UNPROVEN_SPREAD = 13.0
 _MANY_ARTIFACTS = 0.5

@@ -11,7 +11,7 @@ from neurofb.io.session_tables import Columns
 from neurofb.loop.conditions import build_loop, choose_settings, make_law
 from neurofb.loop.loop import limit
 from neurofb.markers import COURSE_SECONDS, course_stages, difficulty_marker
-from neurofb.session.summary import Contingency, contingency
+from neurofb.session.summary import Contingency, contingency, stage_moments
 from neurofb.sources.simulated import SimulatedSource
 from neurofb.types import Chunk, Event
 from sim.subject import VirtualSubject
@@ -51,7 +51,7 @@ class Run:
     @property
     def contingency(self) -> Contingency:
         """As a session's summary gives it, but against true arousal."""
-        return contingency(self.volume, self.arousal, self.difficulty)
+        return contingency(stage_moments(self.volume, self.arousal, self.difficulty))
 
     @property
     def jitter(self) -> float:

@@ -104,19 +104,9 @@ class _Candidates:
 def design_control(
     model: PersonModel, plausible: Sequence[PersonModel], phi: np.ndarray
 ) -> ControlDesign:
-    """Design for `model`, and certify for the spread of the `plausible` ones.
+    """Design for `model`, and certify for the spread of the posterior's `plausible` draws.
 
-    Parameters
-    ----------
-    model, plausible
-        The response to design for, and draws from the posterior.
-    phi : (n,)
-        The decoder's weights, in points of arousal for each unit of state.
-
-    Raises
-    ------
-    DesignError
-        If the sound does not calm, or no gains can be certified.
+    `phi` (n,) are the decoder's weights, in points of arousal for each unit of state.
     """
     effect = model.sound.effect
     if effect >= 0:

@@ -42,24 +42,11 @@ def design_paper(
     reference: np.ndarray,
     direction: np.ndarray,
 ) -> PaperDesign:
-    """Solve the paper's integral program on the network that data and posterior give.
+    """Solve the paper's integral program for `model`, and try the posterior's `plausible` draws.
 
-    Parameters
-    ----------
-    known : tuple of ndarray | PaperDesign
-        The steps that W is identified from, as `sample_states` takes them; or this person's design
-        from an earlier day, whose W is kept.
-    model, plausible
-        The response to design for, and draws from the posterior.
-    phi : (n,)
-        The decoder's weights: `phi @ (x - reference)` is the one integrated output.
-    reference, direction : (n,)
-        The state that reads 50 %, and how the reference moves for each point of the target.
-
-    Raises
-    ------
-    DesignError
-        If no gains can be certified.
+    W is identified from the `known` steps, as `sample_states` takes them, or kept from an earlier
+    day's design. The one integrated output is `phi @ (x - reference)`, where `reference` (n,) reads
+    50 % and moves by `direction` (n,) for each point of the target.
     """
     effect = model.sound.effect
     if effect >= 0:

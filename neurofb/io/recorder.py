@@ -17,26 +17,17 @@ from neurofb.io.session import (
     EVENTS_FILE,
     HEADER_FILE,
     INFO_FILE,
-    LATENCY_FILE,
     MARKER_FILE,
     SAMPLE_TYPE,
     SAMPLES_FILE,
+    SERIES,
     STEPS_FILE,
     STREAM_FILE,
     STREAM_TYPE,
-    TRUTH_FILE,
     Outcome,
     SessionInfo,
 )
-from neurofb.io.session_tables import (
-    EVENT_COLUMNS,
-    LATENCY_COLUMNS,
-    STEP_COLUMNS,
-    TRUTH_COLUMNS,
-    event_row,
-    header,
-    step_row,
-)
+from neurofb.io.session_tables import EVENT_COLUMNS, STEP_COLUMNS, event_row, header, step_row
 from neurofb.types import AuxChannel, Event, Step, StreamSamples
 
 _BYTES_TO_START = 200_000
@@ -107,15 +98,10 @@ class Recorder:
         self._eeg.write_events(events)
         self._steps.append("".join(map(step_row, steps)).encode())
 
-    def write_latency(self, time: float, seconds: float) -> None:
-        self.write_series(LATENCY_FILE, LATENCY_COLUMNS, time, 1000 * seconds)
-
-    def write_truth(self, time: float, arousal: float) -> None:
-        self.write_series(TRUTH_FILE, TRUTH_COLUMNS, time, arousal)
-
-    def write_series(self, name: str, columns: tuple[str, str], time: float, value: float) -> None:
+    def write_series(self, name: str, time: float, value: float) -> None:
         if name not in self._series:
-            self._series[name] = AppendOnly(self._folder / name, header(columns))
+            path = self._folder / f"{name}.tsv"
+            self._series[name] = AppendOnly(path, header(("time", SERIES[name])))
         self._series[name].append(f"{time:.6f}\t{value:.3f}\n".encode())
 
     def close(self, *, outcome: Outcome, underflows: int, warnings: tuple[str, ...]) -> None:

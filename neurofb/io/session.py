@@ -16,14 +16,7 @@ from calibration.profile import Profile
 from calibration.schema import Model
 from neurofb.errors import InputError
 from neurofb.io.documents import PROFILE_FILE, load_profile, read_document
-from neurofb.io.session_tables import (
-    LATENCY_COLUMNS,
-    STICK_COLUMNS,
-    TRUTH_COLUMNS,
-    read_events,
-    read_numbers,
-    read_steps,
-)
+from neurofb.io.session_tables import read_events, read_numbers, read_steps
 from neurofb.quality.limits import MAX_SFREQ, MIN_SFREQ
 from neurofb.types import AuxChannel, AuxStream, AuxType, Chunk, Event, Stick, StreamSamples, View
 
@@ -34,13 +27,12 @@ if TYPE_CHECKING:
 INFO_FILE = "session.json"
 STEPS_FILE = "steps.tsv"
 EVENTS_FILE = "events.tsv"
-LATENCY_FILE = "latency.tsv"
-TRUTH_FILE = "truth.tsv"
-STICK_FILE = "stick.tsv"
 HEADER_FILE = "raw.vhdr"
 MARKER_FILE = "raw.vmrk"
 SAMPLES_FILE = "raw.eeg"
 STREAM_FILE = "stream-{}.f64"
+SERIES = {"latency": "latency_ms", "truth": "true_arousal", "stick": "stick"}
+"""The tables NAME.tsv of one measurement, and the name of its column beside the time."""
 
 SessionKind = Literal["feedback", "calibration", "replay"]
 Outcome = Literal["complete", "stopped", "fault", "unfinished"]
@@ -164,17 +156,17 @@ class Session:
     @cached_property
     def latency_ms(self) -> np.ndarray | None:
         """Live sessions: from a sample's arrival to the published volume, step by step."""
-        return self._series(LATENCY_FILE, LATENCY_COLUMNS)
+        return self._series("latency")
 
     @cached_property
     def true_arousal(self) -> np.ndarray | None:
         """Virtual subjects: what the loop never saw, in percent, for each step."""
-        return self._series(TRUTH_FILE, TRUTH_COLUMNS)
+        return self._series("truth")
 
     @cached_property
     def stick(self) -> np.ndarray | None:
         """With the built-in task: the stick at each step, from -1 (dive) to 1 (climb)."""
-        return self._series(STICK_FILE, STICK_COLUMNS)
+        return self._series("stick")
 
     @property
     def n_samples(self) -> int:
@@ -326,9 +318,9 @@ class Session:
     def _bytes_per_sample(self) -> int:
         return (len(self.info.ch_names) + len(self.info.aux)) * SAMPLE_TYPE.itemsize
 
-    def _series(self, name: str, columns: tuple[str, str]) -> np.ndarray | None:
-        path = self.folder / name
-        return read_numbers(path, columns)[columns[1]] if path.exists() else None
+    def _series(self, name: str) -> np.ndarray | None:
+        path = self.folder / f"{name}.tsv"
+        return read_numbers(path, ("time", SERIES[name]))[SERIES[name]] if path.exists() else None
 
 
 def is_session(path: Path) -> bool:

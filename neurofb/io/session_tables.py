@@ -17,9 +17,6 @@ STEP_COLUMNS = (
     *STATE_NAMES,
     *("difficulty_known", "bad_channels"),
 )
-LATENCY_COLUMNS = ("time", "latency_ms")
-TRUTH_COLUMNS = ("time", "true_arousal")
-STICK_COLUMNS = ("time", "stick")
 EVENT_COLUMNS = ("time", "sample", "kind", "text")
 _STEP_ROW = "\t".join(["%.6f"] * 4 + ["%d"] + ["%.6f"] * len(STATE_NAMES) + ["%d"] * 2) + "\n"
 # A spreadsheet would run a cell that starts with one of these; an apostrophe keeps it text.
@@ -74,10 +71,8 @@ def read_steps(path: Path) -> Columns:
 
 
 def read_numbers(path: Path, columns: tuple[str, ...]) -> Columns:
-    try:
-        return _parse(list(_whole_rows(path, columns)), columns)
-    except ValueError as error:
-        raise _damaged(path, error) from None
+    blocks = list(read_blocks(path, columns))
+    return {name: np.concatenate([[], *(block[name] for block in blocks)]) for name in columns}
 
 
 def read_blocks(path: Path, columns: tuple[str, ...]) -> Iterator[Columns]:
@@ -85,14 +80,9 @@ def read_blocks(path: Path, columns: tuple[str, ...]) -> Iterator[Columns]:
     rows = _whole_rows(path, columns)
     try:
         while block := list(islice(rows, _ROWS_AT_ONCE)):
-            yield _parse(block, columns)
+            yield dict(zip(columns, np.loadtxt(block, delimiter="\t", ndmin=2).T, strict=True))
     except ValueError as error:
         raise _damaged(path, error) from None
-
-
-def _parse(rows: list[str], columns: tuple[str, ...]) -> Columns:
-    table = np.loadtxt(rows, delimiter="\t", ndmin=2) if rows else np.empty((0, len(columns)))
-    return dict(zip(columns, table.T, strict=True))
 
 
 def _whole_rows(path: Path, columns: tuple[str, ...]) -> Iterator[str]:

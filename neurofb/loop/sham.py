@@ -88,16 +88,8 @@ def own_residuals(
     place in it. Where the last flight ended early an earlier one goes on, and after those the
     calibration, moved to their mean.
 
-    Parameters
-    ----------
-    profile
-        The one that the sham will run with.
-    flights
-        The steps of flights on the course to come, oldest first.
-    seconds
-        How long the sham may last.
-    seed
-        Draws the places.
+    `flights` are the steps of flights on the course to come, oldest first, and `seconds` is how
+    long the sham may last.
     """
     rng, count = np.random.default_rng(seed), round(seconds * _PER_SECOND)
     recorded = [list(_residuals_in(steps, profile.person)) for steps in flights]

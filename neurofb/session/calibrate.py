@@ -270,6 +270,7 @@ def _record(
         stages, phases = _script(plan.blocks)
         protocol = SessionProtocol(
             title="Calibration",
+            kind="calibration",
             duration=step_end(round(plan.duration * STEPS_PER_SECOND), source.sfreq) / source.sfreq,
             stages=stages,
             phases=phases,
@@ -278,9 +279,7 @@ def _record(
         loop = Loop(law, law, source.sfreq)
         code = participant or (None if old is None else old.participant)
         try:
-            return record(
-                devices, loop, protocol, folder, kind="calibration", profile=None, participant=code
-            )
+            return record(devices, loop, protocol, folder, participant=code)
         finally:
             if law.finished:
                 write_document(folder / PLAN_FILE, law.plan)

@@ -9,7 +9,8 @@ import numpy as np
 from calibration.features import DEFAULT_FEATURES
 from calibration.fit import fit_decoder_profile
 from calibration.profile import Profile
-from calibration.training import LabelledBlock, check_features
+from calibration.screening import LabelledBlock
+from calibration.training import check_features
 from controllers.errors import listed
 from neurofb.errors import InputError
 from neurofb.io.documents import save_profile

@@ -73,15 +73,11 @@ def calibrate_protocol(
         rows = _find_channels(wanted, info)
         devices.get_ready("baseline")
         phase = Phase(0.0, "Baseline", f"tell the participant: “{_AT_REST}”", "baseline")
-        session = record(
-            devices,
-            Loop(StateEstimator(None, info.sfreq, info.ch_names), SilentLaw(), info.sfreq),
-            SessionProtocol(title="Baseline", duration=wanted.baseline, phases=[phase]),
-            folder,
-            kind="calibration",
-            profile=None,
-            participant=participant,
+        loop = Loop(StateEstimator(None, info.sfreq, info.ch_names), SilentLaw(), info.sfreq)
+        rest = SessionProtocol(
+            title="Baseline", kind="calibration", duration=wanted.baseline, phases=[phase]
         )
+        session = record(devices, loop, rest, folder, participant=participant)
     kept = f"The recording is kept in '{folder}', which can be given as SOURCE."
     if session.info.outcome == "stopped":
         raise FaultError(f"The baseline was stopped after {session.duration:.0f} s. {kept}")

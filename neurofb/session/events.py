@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
+from neurofb.io.session import SessionKind
 from neurofb.loop.loop import DELAY_EVENT, RATE_EVENT, SOUND_EVENT, Loop
 from neurofb.markers import TRIAL_END, TRIAL_START, Stage
 from neurofb.quality.watch import SignalWatch
@@ -33,6 +34,7 @@ class Phase:
 @dataclass(frozen=True, kw_only=True)
 class SessionProtocol:
     title: str
+    kind: SessionKind = "feedback"
     duration: float | None = None
     """Seconds; None goes on until the source ends or the operator stops."""
     grace: float = 0.0

@@ -140,16 +140,8 @@ def run(
     ) as devices:
         if isinstance(devices.task, WindowTask):
             devices.get_ready("welcome")
-        return record_feedback(
-            devices,
-            profile,
-            settings,
-            law,
-            protocol,
-            Path(out),
-            course=course,
-            participant=participant,
-        )
+        details = {"course": course, "participant": participant}
+        return record_feedback(devices, profile, settings, law, protocol, Path(out), **details)
 
 
 def check_duration(duration: float | None) -> None:
@@ -166,12 +158,10 @@ def record_feedback(
     law: Law,
     protocol: SessionProtocol,
     out: Path,
-    *,
-    course: str | None = None,
-    participant: str | None = None,
-    blind: bool = False,
+    **details: Any,
 ) -> Session:
-    """Record one feedback session, or one trial of a study, on open devices."""
+    """Record one feedback session, or one trial of a study. `details` are as for `record`."""
+    participant, blind = details.get("participant"), details.get("blind")
     # Today's date says nothing about a recording, or about a virtual person.
     today = datetime.date.today() if devices.source.info.live else None
     for warning in filter(
@@ -192,18 +182,8 @@ def record_feedback(
             f"The target of {settings.target:g}% is below the {lowest:.0f}% that full volume "
             "reaches in the hard task, so arousal will stay above it there. Raise --target."
         )
-    session = record(
-        devices,
-        build_loop(profile, settings, law, devices.source.info),
-        protocol,
-        out,
-        kind="feedback",
-        profile=profile,
-        settings=settings,
-        course=course,
-        participant=participant,
-        blind=blind,
-    )
+    loop = build_loop(profile, settings, law, devices.source.info)
+    session = record(devices, loop, protocol, out, profile, settings=settings, **details)
     if not blind and has_model_mismatch(session):
         devices.operators.warn(f"On average, {MODEL_MISMATCH} Calibrate again.")
     return session
@@ -270,17 +250,8 @@ def replay(
         if warning := decoder_warning(profile.decoder):
             devices.operators.warn(warning)
         loop = build_loop(profile, settings, law, devices.source.info)
-        protocol = SessionProtocol(title="Replay")
-        return record(
-            devices,
-            loop,
-            protocol,
-            Path(out),
-            kind="replay",
-            profile=profile,
-            settings=settings,
-            **details,
-        )
+        protocol = SessionProtocol(title="Replay", kind="replay")
+        return record(devices, loop, protocol, Path(out), profile, settings=settings, **details)
 
 
 def _replayed_law(

@@ -15,8 +15,7 @@ from threadpoolctl import threadpool_limits
 from calibration.profile import Profile
 from neurofb.errors import FaultError, InputError
 from neurofb.io.recorder import Recorder
-from neurofb.io.session import STICK_FILE, Outcome, Session, SessionInfo, SessionKind, load_session
-from neurofb.io.session_tables import STICK_COLUMNS
+from neurofb.io.session import Outcome, Session, SessionInfo, SessionKind, load_session
 from neurofb.loop.loop import Loop, affects_steps
 from neurofb.markers import TRIAL_END
 from neurofb.outputs.osc import Osc
@@ -36,13 +35,11 @@ def record(
     loop: Loop,
     protocol: SessionProtocol,
     out: Path,
-    *,
-    kind: SessionKind,
-    profile: Profile | None,
+    profile: Profile | None = None,
     **details: Any,
 ) -> Session:
     """Record one session into `out`. `details` are further fields of its SessionInfo."""
-    info = _describe(devices, kind, details)
+    info = _describe(devices, protocol.kind, details)
     total = _total_seconds(devices, protocol)
     recorder = Recorder(out, info, profile)
     if (room := recorder.seconds_of_room()) < (total or _AN_HOUR):
@@ -159,11 +156,11 @@ class _Recording:
     def _write_measurements(self, steps: Sequence[Step], latency: float | None) -> None:
         for step in steps:
             if latency is not None:
-                self._recorder.write_latency(step.time, latency)
+                self._recorder.write_series("latency", step.time, 1000 * latency)
             if (stick := self._devices.task.stick) is not None:
-                self._recorder.write_series(STICK_FILE, STICK_COLUMNS, step.time, stick)
+                self._recorder.write_series("stick", step.time, stick)
             if self._devices.true_arousal is not None:
-                self._recorder.write_truth(step.time, self._devices.true_arousal())
+                self._recorder.write_series("truth", step.time, self._devices.true_arousal())
 
     def _write_last_events(self) -> None:
         # Only those that change no step, since they are too late for the loop to have seen them.

@@ -11,8 +11,8 @@ import numpy as np
 
 from calibration.decoder import MIDWAY_AROUSAL
 from calibration.state import STEPS_PER_SECOND
-from neurofb.io.session import STEPS_FILE, TRUTH_FILE, Session
-from neurofb.io.session_tables import STEP_COLUMNS, TRUTH_COLUMNS, Columns, read_blocks
+from neurofb.io.session import SERIES, STEPS_FILE, Session
+from neurofb.io.session_tables import STEP_COLUMNS, Columns, read_blocks
 from neurofb.loop.conditions import stored_condition
 from neurofb.types import TARGET_RANGE
 
@@ -76,10 +76,11 @@ class _Mean:
         return self.total / self.n if self.n else math.nan
 
 
-def _moments(volume: np.ndarray, arousal: np.ndarray, difficulty: np.ndarray) -> np.ndarray:
+def stage_moments(volume: np.ndarray, arousal: np.ndarray, difficulty: np.ndarray) -> np.ndarray:
     """Sum v vᵀ, v = (1, volume, arousal), in each stage; over all steps, and over the valid ones.
 
-    The shape is (2, n_stages, 3, 3). Those of a table's blocks add up to that of the whole.
+    The arrays are (n_steps,), with NaN for arousal that is not valid and difficulty not announced.
+    The result is (2, n_stages, 3, 3). Those of a table's blocks add up to that of the whole.
     """
     levels = np.rint(np.clip(difficulty, 0, 1) * _LEVELS)
     stages = np.nan_to_num(levels, nan=_UNANNOUNCED).astype(int)
@@ -98,7 +99,8 @@ def _covariance_within(moments: np.ndarray) -> np.ndarray:
     return scatter[1:, 1:] / max(M[:, 0, 0].sum(), 1)
 
 
-def _contingency(moments: np.ndarray) -> Contingency:
+def contingency(moments: np.ndarray) -> Contingency:
+    """Measure from `stage_moments` how far the volume followed the person, and how far the task."""
     played, valid = moments
     (of_volume, shared), (_, of_arousal) = _covariance_within(valid).tolist()
     following = stage_share = math.nan
@@ -113,30 +115,10 @@ def _contingency(moments: np.ndarray) -> Contingency:
     return Contingency(following, stage_share, dose)
 
 
-def contingency(volume: np.ndarray, arousal: np.ndarray, difficulty: np.ndarray) -> Contingency:
-    """Measure how far a run's volume followed the person, and how far the task.
-
-    Parameters
-    ----------
-    volume : ndarray, shape (n_steps,)
-        As delivered, 0 to 1.
-    arousal : ndarray, shape (n_steps,)
-        In percent; NaN at the steps that are not valid.
-    difficulty : ndarray, shape (n_steps,)
-        0 to 1; NaN until one is announced.
-
-    Returns
-    -------
-    Contingency
-        The figures that a session's summary and the report give.
-    """
-    return _contingency(_moments(volume, arousal, difficulty))
-
-
 def summarize(blocks: Iterable[Columns], target: float | None) -> Summary:
     """Sum up the rows of `steps.tsv`, given in blocks of any size."""
     valid, artifacts, arousal, above, in_range, square, volume = (_Mean() for _ in range(7))
-    moments, seconds = _moments(*np.empty((3, 0))), 0.0
+    moments, seconds = stage_moments(*np.empty((3, 0))), 0.0
     for steps in blocks:
         good = steps["valid"] == 1
         seconds = float(steps["time"].max(initial=seconds))
@@ -149,7 +131,9 @@ def summarize(blocks: Iterable[Columns], target: float | None) -> Summary:
             in_range.add(np.abs(level - target) <= TARGET_RANGE)
             square.add((level - target) ** 2)
         difficulty = np.where(steps["difficulty_known"] == 1, steps["difficulty"], np.nan)
-        moments += _moments(steps["volume"], np.where(good, steps["arousal"], np.nan), difficulty)
+        moments += stage_moments(
+            steps["volume"], np.where(good, steps["arousal"], np.nan), difficulty
+        )
     return Summary(
         seconds=seconds,
         valid=valid.value,
@@ -159,7 +143,7 @@ def summarize(blocks: Iterable[Columns], target: float | None) -> Summary:
         time_in_range=in_range.value,
         rms_error=math.sqrt(square.value),
         volume=volume.value,
-        contingency=_contingency(moments),
+        contingency=contingency(moments),
     )
 
 
@@ -176,11 +160,11 @@ def target_of(session: Session) -> float | None:
 
 def true_error(session: Session) -> float | None:
     """The RMS distance of a virtual subject's true arousal from the target, in points."""
-    path, target = session.folder / TRUTH_FILE, target_of(session)
+    path, target = session.folder / "truth.tsv", target_of(session)
     if not path.exists() or target is None:
         return None
     square = _Mean()
-    for truth in read_blocks(path, TRUTH_COLUMNS):
+    for truth in read_blocks(path, ("time", SERIES["truth"])):
         square.add((truth["true_arousal"] - target) ** 2)
     return math.sqrt(square.value) if square.n else None
 

@@ -6,8 +6,9 @@ from functools import cache, lru_cache
 import numpy as np
 
 from calibration.estimator import StateEstimator
+from calibration.screening import LabelledBlock
 from calibration.state import step_end
-from calibration.training import LabelledBlock, train_decoder
+from calibration.training import train_decoder
 from neurofb.loop.loop import open_estimator
 from sim.subject import VirtualSubject
 

@@ -48,7 +48,7 @@ def write_session(
     timed = [Event(round(time * SFREQ), kind, text) for time, kind, text in events]
     recorder.write(samples.astype("float32"), timed, steps, aux=ecg)
     for step, seconds in zip(steps, latency, strict=False):
-        recorder.write_latency(step.time, seconds)
+        recorder.write_series("latency", step.time, 1000 * seconds)
     recorder.close(outcome=outcome, underflows=2, warnings=info.get("warnings", ()))
     return load_session(folder)
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from calibration.fit import fit_decoder_profile
 from calibration.profile import Profile
+from calibration.screening import LabelledBlock
 from calibration.state import Reading
-from calibration.training import LabelledBlock
 from controllers.regulation.model import check_range
 from neurofb.display import display_problem
 from neurofb.errors import FaultError, InputError
@@ -122,9 +122,7 @@ def _record(
     loop = build_loop(profile, settings, pulses, source)
     _settle(devices, headset)
     protocol = SessionProtocol(title="Measuring latency", duration=LEAD_IN + duration)
-    session = record(
-        devices, loop, protocol, folder, kind="feedback", profile=profile, settings=settings
-    )
+    session = record(devices, loop, protocol, folder, profile, settings=settings)
     return session, np.array(sorted(pulses.reported_onsets))
 
 

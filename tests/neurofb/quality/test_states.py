@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from calibration.estimator import StateEstimator
+from calibration.screening import LabelledBlock
 from calibration.state import STEPS_PER_SECOND, step_end
-from calibration.training import LabelledBlock, train_decoder
+from calibration.training import train_decoder
 from neurofb.loop.loop import open_estimator
 from neurofb.sources.opening import open_source
 from tests.support.declared import recorded

@@ -118,6 +118,7 @@ def test_a_calibration_recorded_in_format_1_still_gives_gains(tmp_path):
     blocks = [Block(kind, 119 * n + at, length) for n in range(4) for kind, at, length in rounds]
     (volume,) = Plan(blocks=blocks).other_excitations(np.arange(16 * 476) / 16, 1)
     protocol = SessionProtocol(
+        kind="calibration",
         title="Calibration",
         duration=476,
         stages=[Stage(block.duration, block.difficulty) for block in blocks],
@@ -126,7 +127,7 @@ def test_a_calibration_recorded_in_format_1_still_gives_gains(tmp_path):
     subject, folder = small_subject(), tmp_path / "old.calibration"
     loop = Loop(StateEstimator(None, 128, subject.ch_names), RecordedLaw(volume), 128)
     with open_devices(subject, Setup(), loudness_db=-12) as devices:
-        record(devices, loop, protocol, folder, kind="calibration", profile=None)
+        record(devices, loop, protocol, folder)
     info = json.loads((folder / "session.json").read_text())
     (folder / "session.json").write_text(json.dumps(info | {"format_version": 1}))
 

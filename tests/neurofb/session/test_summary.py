@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from neurofb.session.summary import contingency, summarize, summary_lines, true_error
+from neurofb.session.summary import contingency, stage_moments, summarize, summary_lines, true_error
 from tests.support.sessions import write_session
 
 
@@ -40,7 +40,7 @@ def test_contingency_is_what_a_regression_on_the_stages_gives(seed):
     def residual(values, rows):
         return values[rows] - stages[rows] @ np.linalg.lstsq(stages[rows], values[rows])[0]
 
-    found, valid = contingency(volume, arousal, difficulty), np.isfinite(arousal)
+    found, valid = contingency(stage_moments(volume, arousal, difficulty)), np.isfinite(arousal)
     r = np.corrcoef(residual(volume, valid), residual(arousal, valid))[0, 1]
     assert found.following == pytest.approx(r)
     assert found.stage_share == pytest.approx(1 - residual(volume, ...).var() / volume.var())
@@ -49,9 +49,9 @@ def test_contingency_is_what_a_regression_on_the_stages_gives(seed):
 
 def test_a_schedule_follows_nobody_and_silence_explains_nothing():
     _, arousal, difficulty = staged_run(0)
-    schedule = contingency(0.7 * np.nan_to_num(difficulty), arousal, difficulty)
+    schedule = contingency(stage_moments(0.7 * np.nan_to_num(difficulty), arousal, difficulty))
     assert np.isnan(schedule.following) and schedule.stage_share == pytest.approx(1)
-    silence = contingency(np.zeros(300), arousal, difficulty)
+    silence = contingency(stage_moments(np.zeros(300), arousal, difficulty))
     assert np.isnan([silence.following, silence.stage_share]).all()
 
 
