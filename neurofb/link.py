@@ -1,8 +1,8 @@
 """Helper processes, and the pipe to them that can never hold up the sender.
 
 Sound and windows run in processes of their own, because either can stall or abort the process
-that it lives in. They are started as `python -m MODULE`, which works alike on every system and
-does not import the user's script again. Messages are pickled; they never leave the two processes.
+that it lives in. Each is a new Python that calls its module's `main`, which works alike on every
+system and does not import the user's script again. Pickled messages never leave the two processes.
 """
 
 import contextlib
@@ -81,12 +81,12 @@ class Link:
 
 
 class Helper(Link):
-    """A module running in a child process, where it calls `link_to_parent`."""
+    """A child process that runs the `main` of a module, which calls `link_to_parent`."""
 
     def __init__(self, module: str) -> None:
         # -P keeps a `sim.py` or `calibration/` in the user's folder from shadowing ours.
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
+            [sys.executable, "-P", "-c", f"from {module} import main; main()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             **_OWN_PROCESS_GROUP,

@@ -63,7 +63,3 @@ def main() -> None:
     monitor.show()
     application.exec()
     link.close()
-
-
-if __name__ == "__main__":
-    main()

@@ -52,7 +52,3 @@ def main() -> None:
     link.send(outcome)
     while not link.hung_up.wait(1.0):
         link.send(outcome)
-
-
-if __name__ == "__main__":
-    main()

@@ -140,7 +140,3 @@ def main() -> None:
             player.fade_out()
     link.close()
     threading.Event().wait()  # `become_helper` ends the process, after the fade.
-
-
-if __name__ == "__main__":
-    main()

@@ -95,7 +95,7 @@ def _matching(devices: list[dict[str, Any]], wanted: str) -> list[dict[str, Any]
     return exact or [device for name, device in named if wanted in name]
 
 
-def _answer_parent() -> None:
+def main() -> None:
     link = become_helper()
     try:
         default = default_device("output")
@@ -104,7 +104,3 @@ def _answer_parent() -> None:
     except InputError as error:
         link.send(error)
     link.hung_up.wait()
-
-
-if __name__ == "__main__":
-    _answer_parent()

@@ -37,7 +37,7 @@ class RemoteAnalysis:
         self._helper.close(patience=0.5)
 
 
-def _serve() -> None:
+def main() -> None:
     link = link_to_parent()
     if sys.platform != "win32":
         os.nice(5)
@@ -49,7 +49,3 @@ def _serve() -> None:
                     analysis = message
                 elif (finding := analysis.observe(message)) is not None:
                     link.send(finding)
-
-
-if __name__ == "__main__":
-    _serve()

@@ -50,7 +50,3 @@ def main() -> None:
         timer.start(_POLL_MS)
         application.exec()
     link.close()
-
-
-if __name__ == "__main__":
-    main()

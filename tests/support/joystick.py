@@ -24,7 +24,7 @@ class VirtualJoystick:
             self._device = None
 
 
-if __name__ == "__main__":
+def main():
     from PyQt5.QtCore import QTimer
 
     from neurofb.task import process

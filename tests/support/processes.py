@@ -11,7 +11,7 @@ def helper_of(parent, module):
     """Return the living child of a `psutil.Process` that runs `module`, or None."""
     for child in parent.children():
         with contextlib.suppress(psutil.NoSuchProcess):
-            if module in child.cmdline():
+            if f"from {module} import" in " ".join(child.cmdline()):
                 return child
     return None
 

@@ -138,7 +138,7 @@ class LiveSubject:
         return self._report
 
 
-def _stream_for_parent() -> None:
+def main() -> None:
     link = link_to_parent()
     for seed, difficulty, kind in link.receive(_START_SECONDS):
         headset = SimulatedHeadset(seed, STREAM, difficulty=difficulty, kind=kind)
@@ -146,7 +146,3 @@ def _stream_for_parent() -> None:
             while not link.hung_up.is_set():
                 headset.push_next()
                 link.send((headset.time, headset.subject.arousal))
-
-
-if __name__ == "__main__":
-    _stream_for_parent()

@@ -69,7 +69,3 @@ def find_onsets(arrivals: np.ndarray, peaks: np.ndarray, block_seconds: float) -
         return np.empty(0)
     loud = np.flatnonzero(peaks > max(3 * np.quantile(peaks, 0.25), _FAINTEST))
     return arrivals[loud[np.diff(loud, prepend=0) * block_seconds > _QUIET_SECONDS]]
-
-
-if __name__ == "__main__":
-    main()

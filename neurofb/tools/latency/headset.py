@@ -4,15 +4,37 @@ import gc
 import math
 import threading
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
 from neurofb.link import Link, link_to_parent
 from neurofb.sources.lsl.config import load_pylsl
 from neurofb.sources.lsl.streams import FEEDBACK_STREAM, open_outlet
-from neurofb.tools.latency.messages import READY, STREAM, HeadsetLog, Tape
 
+STREAM = "neurofb-latency"
 _CHUNKS_PER_SECOND = 64
+
+
+@dataclass(frozen=True)
+class Tape:
+    """EEG that is streamed round and round. No two of its samples are alike."""
+
+    samples: np.ndarray
+    """float32 volts, shape (n_channels, n_samples)."""
+    sfreq: float
+    ch_names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class HeadsetLog:
+    """Times are `time.perf_counter()`, which all processes of one computer share."""
+
+    chunk_size: int
+    pushed: np.ndarray
+    """When each chunk was handed to LSL, shape (n_chunks,)."""
+    published: np.ndarray
+    """When each step came back over the feedback stream, shape (n_steps,)."""
 
 
 def _listen(link: Link, published: list[float], done: threading.Event) -> None:
@@ -22,7 +44,7 @@ def _listen(link: Link, published: list[float], done: threading.Event) -> None:
             return
     inlet = pylsl.StreamInlet(found[0])
     inlet.open_stream(timeout=10.0)
-    link.send(READY)
+    link.send("ready")
     while not done.is_set():
         if inlet.pull_sample(timeout=0.1)[0] is not None:
             published.append(time.perf_counter())
@@ -59,7 +81,3 @@ def main() -> None:
         listener.join()
         link.send(HeadsetLog(chunk_size, np.array(pushed), np.array(published)))
     link.close()
-
-
-if __name__ == "__main__":
-    main()

@@ -22,7 +22,7 @@ from neurofb.outputs.sound import DEFAULT_LOUDNESS_DB, Speaker, check_loudness, 
 from neurofb.session.devices import Devices, open_devices
 from neurofb.session.events import SessionProtocol
 from neurofb.session.runner import record
-from neurofb.tools.latency.messages import FINISH, STREAM, Tape
+from neurofb.tools.latency.headset import STREAM, Tape
 from neurofb.tools.latency.result import LEAD_IN, LatencyResult, evaluate
 from neurofb.types import Law, Operator, Setup
 from sim.subject import VirtualSubject
@@ -96,7 +96,7 @@ def _start(stack: contextlib.ExitStack, module: str, order: object) -> Helper:
 
 
 def _finish(helper: Helper) -> Any:
-    helper.send(FINISH)
+    helper.send("finish")
     if not (answers := helper.receive(_PATIENCE)):
         raise FaultError("A measuring process has crashed or is frozen. Measure again.")
     return answers[-1]

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from calibration.state import STEPS_PER_SECOND
 from neurofb.errors import FaultError
 from neurofb.io.session import Session
-from neurofb.tools.latency.messages import HeadsetLog, Tape
+from neurofb.tools.latency.headset import HeadsetLog, Tape
 
 LEAD_IN = 1.0
 """Seconds that are not timed. A session creates its files then, and has no window to decode yet."""

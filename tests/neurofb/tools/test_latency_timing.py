@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neurofb.tools.latency.capture import find_onsets
-from neurofb.tools.latency.messages import HeadsetLog
+from neurofb.tools.latency.headset import HeadsetLog
 from neurofb.tools.latency.result import count_lost, delays_to_sound, push_times
 
 
