@@ -13,9 +13,10 @@ from neurofb.errors import InputError
 from neurofb.gui.state import ConsoleState, read_notes
 from neurofb.io.session import is_session, load_session
 from neurofb.loop.conditions import stored_condition
-from neurofb.study.allocation import Cohort, file_name, is_cohort, load_cohort
+from neurofb.study.allocation import Cohort, is_cohort, load_cohort
 from neurofb.study.design import StudyDesign
 from neurofb.study.folder import Study, is_study, load_study
+from neurofb.study.register import file_name
 from neurofb.study.visits import next_visit, visits_of
 
 

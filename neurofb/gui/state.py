@@ -12,8 +12,8 @@ from calibration.schema import Model
 from neurofb.errors import InputError
 from neurofb.io.documents import read_document, write_document
 from neurofb.outputs.sound import MAX_LOUDNESS_DB, MIN_LOUDNESS_DB
-from neurofb.study.allocation import file_name, require_distinct_code
 from neurofb.study.design import StudyDesign
+from neurofb.study.register import file_name, require_distinct_code
 from neurofb.types import Setup, Stick, View
 
 VIRTUAL_SUBJECT = "sim"

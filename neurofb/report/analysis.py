@@ -10,9 +10,8 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 from typing import TypeVar
-
-import numpy as np
 
 from calibration.profile import Profile
 from neurofb.loop.conditions import stored_condition
@@ -29,30 +28,25 @@ from neurofb.report.measures import (
     Measure,
     Row,
 )
-from neurofb.report.statistics import (
-    TTest,
-    against_zero,
-    completed_times,
-    difference,
-    holm,
-    slope,
-)
+from neurofb.report.statistics import TTest, against_zero, completed_times, difference, holm, slope
 from neurofb.session.summary import is_scored
 from neurofb.study.allocation import Cohort
 from neurofb.study.cohort import Entry, LeftOut
 from neurofb.study.design import StudyDesign
 from neurofb.study.folder import Study, is_study
+from neurofb.study.register import Exclusion
 
+Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 MISPLACED = "Misplaced"
 _SILENT_RUNS = ("baseline", "transfer")
 
 
-def split(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
+def split(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
     parts = defaultdict(list)
-    for row in rows:
-        parts[key(row)].append(row)
+    for item in items:
+        parts[key(item)].append(item)
     return dict(parts)
 
 
@@ -242,11 +236,6 @@ class Analysis:
         )
         return first, second
 
-    def pooled(self, condition: str) -> Arm:
-        """One condition over all groups."""
-        arms = (arm for arm in self.arms if arm.condition == condition and not arm.replay)
-        return Arm([row for arm in arms for row in arm.rows], condition)
-
     def observations(self, rows: Sequence[Row], measure: Measure) -> list[tuple[Row, float]]:
         """Give each session's value, or the completed time of each of its flights."""
         if measure is not FLIGHT_TIME:
@@ -273,15 +262,11 @@ class Analysis:
 
     def values(self, rows: Sequence[Row], measure: Measure) -> dict[str, float]:
         """Give the value of each session, or the mean of each participant."""
-        found: dict[str, list[float]] = defaultdict(list)
-        for row, value in self.observations(rows, measure):
-            found[self.unit_of(row)].append(value)
-        return {unit: sum(values) / len(values) for unit, values in found.items()}
+        return self.means(self.observations(rows, measure))
 
-    def means(self, rows: Sequence[Row], value: Callable[[Row], float]) -> dict[str, float]:
-        """Do as `values` does for any figure of a session, passing over NaN."""
-        known = split((row for row in rows if math.isfinite(value(row))), self.unit_of)
-        return {unit: float(np.mean([*map(value, own)])) for unit, own in known.items()}
+    def means(self, observations: Iterable[tuple[Row, float]]) -> dict[str, float]:
+        by_unit = split(observations, lambda each: self.unit_of(each[0]))
+        return {unit: fmean(value for _, value in own) for unit, own in by_unit.items()}
 
     def compare(self, measure: Measure, a: Arm, b: Arm, course: str | None = None) -> Finding:
         courses = [course] if course else self.courses
@@ -297,24 +282,17 @@ class Analysis:
         return Analysis([*self.rows, *self.withdrawn]).primary if self.withdrawn else None
 
     @cached_property
-    def ring_scales(self) -> dict[str, float]:
-        """The mean for each unit that flew the built-in task."""
-        return self.means(self.rows, lambda row: row.entry.ring_scale or math.nan)
-
-    @cached_property
     def primary(self) -> Finding | None:
         """The one test that the study file named, which needs no correction."""
         design = self.design
         if design is None or design.primary is None or design.contrast is None or not self.arms:
             return None
         measure = next(m for m in MEASURES if m.key == design.primary)
-        first, second = design.contrast
-        if design.between_groups:
-            arms = self._groups(first, second)
-        else:
-            arms = self.pooled(first), self.pooled(second)
+        rows = [row for arm in self.arms for row in arm.rows]
+        pooled = (Arm([r for r in rows if r.entry.planned == n], n) for n in design.contrast)
+        first, second = self._groups(*design.contrast) if design.between_groups else pooled
         course = design.primary_course if len(design.courses) > 1 else None
-        return self.compare(measure, *arms, course)
+        return self.compare(measure, first, second, course)
 
     @cached_property
     def secondary(self) -> list[Finding]:
@@ -325,7 +303,8 @@ class Analysis:
             for measure in self.measures
         ]
         if (primary := self.primary) is not None:
-            findings = [each for each in findings if not _same(each, primary)]
+            named = primary.measure, primary.sides
+            findings = [each for each in findings if (each.measure, each.sides) != named]
         findings += self._learning(self.arms, self.pairs, "feedback")
         for kind in _SILENT_RUNS:
             arms = self.silent_runs(kind)
@@ -405,14 +384,11 @@ def _matched_people(
     sides: tuple[dict[str, float], dict[str, float]] = {}, {}
     for side, own, other in zip(sides, (first, second), (second, first), strict=True):
         for unit in dict.fromkeys(itertools.chain(*own)):
-            if any(unit in each for each in other):
-                values = [
-                    a[unit] for a, b in zip(own, other, strict=True) if unit in a and unit in b
-                ]
-            else:
-                values = [each[unit] for each in own] if all(unit in each for each in own) else []
-            if values:
-                side[unit] = sum(values) / len(values)
+            paired = any(unit in each for each in other)
+            shared = [a for a, b in zip(own, other, strict=True) if unit in b or not paired]
+            values = [each[unit] for each in shared if unit in each]
+            if values and (paired or len(values) == len(own)):
+                side[unit] = fmean(values)
     return sides
 
 
@@ -425,42 +401,32 @@ def _matched_sessions(
     return dict(a for a, _ in pairs), dict(b for _, b in pairs)
 
 
-def _same(one: Finding, other: Finding) -> bool:
-    def sides(finding: Finding) -> set[frozenset[str]]:
-        arms = (arm.on(finding.course) for arm in (finding.arm, finding.against) if arm)
-        return {frozenset(row.entry.name for row in arm.rows) for arm in arms}
-
-    return one.measure is other.measure and sides(one) == sides(other)
-
-
-def select(rows: Sequence[Row]) -> tuple[list[Analysis], list[LeftOut]]:
+def select(rows: Sequence[Row]) -> tuple[list[Analysis], LeftOut]:
     """Give each study its own analysis. Other sessions get one only where there is no study."""
     with_study = any(row.entry.study for row in rows)
-    reasons = {row.entry.name: _never_counts(row.entry, with_study) for row in rows}
-    candidates = (row for row in rows if not reasons[row.entry.name])
+    left_out = {r.entry.name: why for r in rows if (why := _never_counts(r.entry, with_study))}
+    candidates = (row for row in rows if row.entry.name not in left_out)
     analyses = []
     for together in split(candidates, lambda row: _study_of(row.entry)).values():
-        excluded = [(row, why) for row in together if (why := row.entry.excluded)]
-        reasons |= {row.entry.name: (f"{why.kind}: {why.why}", why.kind) for row, why in excluded}
-        reasons |= _strays([row.entry for row in together if not row.entry.excluded])
-        if counted := [row for row in together if not reasons[row.entry.name]]:
-            analyses.append(Analysis(counted, [row for row, why in excluded if why.chosen]))
-    left_out = [LeftOut(name, *reason) for name, reason in reasons.items() if reason]
+        left_out |= {row.entry.name: row.entry.excluded for row in together if row.entry.excluded}
+        left_out |= _strays([row.entry for row in together if not row.entry.excluded])
+        chosen = [row for row in together if row.entry.excluded and row.entry.excluded.chosen]
+        if counted := [row for row in together if row.entry.name not in left_out]:
+            analyses.append(Analysis(counted, chosen))
     return sorted(analyses, key=lambda analysis: -len(analysis.rows)), left_out
 
 
-def _never_counts(entry: Entry, with_study: bool) -> tuple[str, str] | None:
-    """Give the reason and its kind."""
+def _never_counts(entry: Entry, with_study: bool) -> Exclusion | None:
     info, study, trial = entry.session.info, entry.study, entry.trial
     if info.settings is None:
-        return "It is a calibration.", "Calibration"
+        return Exclusion("Calibration", "It is no feedback session.")
     if study is None or trial is None:
-        return ("It is not part of a study.", "Outside the study") if with_study else None
+        return Exclusion("Stray", "It is not part of a study.") if with_study else None
     if entry.interrupted:
-        return "The attempt was cut short, and the study flies that trial again.", "Cut short"
+        return Exclusion("Interrupted", "It was cut short, and the study runs that trial again.")
     ran = info.participant, info.settings.condition, info.course
     if ran != (study.participant, trial.condition, trial.course):
-        return "It is not the run that its visit calls for here. Put that one back.", MISPLACED
+        return Exclusion(MISPLACED, "Its visit calls for another run here. Put that one back.")
     return None
 
 
@@ -470,18 +436,15 @@ def _study_of(entry: Entry) -> Hashable:
     return design, entry.cohort and entry.cohort.folder, is_scored(entry.session)
 
 
-def _strays(entries: Sequence[Entry]) -> dict[str, tuple[str, str]]:
+def _strays(entries: Sequence[Entry]) -> LeftOut:
     """Find what would pass for one more participant, and is not known to be one."""
     strays = {}
     if any(entry.session.info.live for entry in entries if entry.study):
-        why = (
-            "It is a rehearsal on a virtual subject, and the study has live sessions.",
-            "Rehearsal",
-        )
+        why = Exclusion("Rehearsal", "It is a rehearsal on a virtual subject, among live sessions.")
         strays = {entry.name: why for entry in entries if not entry.session.info.live}
     codes = {entry.participant for entry in entries if entry.name not in strays} - {None}
     # Outside a study, one code and none are most likely one person's.
     if len(codes) > all(entry.study is None for entry in entries):
-        why = "It has no participant code, and the others have.", "No code"
+        why = Exclusion("No code", "It has no participant code, and the others have.")
         strays |= {entry.name: why for entry in entries if entry.participant is None}
     return strays

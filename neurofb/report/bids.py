@@ -32,7 +32,7 @@ from neurofb.report.bids_run import (
     write_table,
 )
 from neurofb.report.blocks import some_of
-from neurofb.study.cohort import Entry, Folders, gather
+from neurofb.study.cohort import DAMAGED, Entry, Folders, find
 
 _BIDS_VERSION = "1.9.0"
 _LONGEST_LABEL = 40
@@ -102,7 +102,9 @@ def export_bids(
     root = Path(out)
     if not (root / "dataset_description.json").is_file():
         require_new(root, folder=True)
-    found = gather(folders)
+    found, left_out = find(folders)
+    if damaged := [each.why for each in left_out.values() if each.kind == DAMAGED]:
+        raise InputError(damaged[0])
     # Someone who was withdrawn may have taken back their consent.
     if barred := [f"{e.participant} visit {e.visit}" for e in found if e.excluded]:
         logging.getLogger("neurofb").warning("Not exported, as in the report: %s.", some_of(barred))
@@ -146,7 +148,11 @@ def _write_runs(
 ) -> None:
     """Write all of the runs or none, so that an export that failed can be started again."""
     stems = [path.directory / path.basename.rpartition("_eeg")[0] for _, path in planned]
-    before = {file for stem in stems for file in stem.parent.glob(f"{stem.name}_*")}
+
+    def files() -> set[Path]:
+        return {file for stem in stems for file in stem.parent.glob(f"{stem.name}_*")}
+
+    before = files()
     try:
         for (entry, path), raw, stem in zip(planned, raws, stems, strict=True):
             stem.parent.mkdir(parents=True, exist_ok=True)
@@ -154,9 +160,7 @@ def _write_runs(
         for file, rows in tables.items():
             write_table(file, rows)
     except BaseException:
-        for file in {
-            file for stem in stems for file in stem.parent.glob(f"{stem.name}_*")
-        } - before:
+        for file in files() - before:
             file.unlink()
         raise
 

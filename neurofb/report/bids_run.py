@@ -46,14 +46,7 @@ _FIRST_TEXT_CODE = 100_000
 # Where BIDS does not just write the type in capitals.
 # MNE cannot pick channels beside an eye tracker's that has no eye and axis, so those are MISC.
 _CHANNEL_TYPES = {"stim": "TRIG", "temperature": "TEMP", "pupil": "MISC", "eyegaze": "MISC"}
-_COUNTED = {
-    "EEG": "EEG",
-    "ECG": "ECG",
-    "EOG": "EOG",
-    "EMG": "EMG",
-    "MISC": "MISC",
-    "TRIG": "Trigger",
-}
+_COUNTED = {kind: kind for kind in ("EEG", "ECG", "EOG", "EMG", "MISC")} | {"TRIG": "Trigger"}
 _IRREGULAR_GRID = (STEPS_PER_SECOND, 1000)
 
 

@@ -22,6 +22,11 @@ class Cell:
     link: str = ""
     numeric: bool = False
 
+    @property
+    def attributes(self) -> dict[str, object]:
+        """The data that are neither None nor NaN."""
+        return {key: own for key, own in self.data.items() if own is not None and own == own}
+
 
 @dataclass(frozen=True)
 class ReportTable:
@@ -58,6 +63,8 @@ class Section:
     """A section without any is not shown."""
     id: str = ""
     folded: bool = False
+    suffix: str = ""
+    """Ends each id in it, which keeps a further study's tables apart for scripts."""
 
 
 Block = ReportTable | ReportImage | Paragraph | Section
@@ -66,9 +73,18 @@ Block = ReportTable | ReportImage | Paragraph | Section
 def number(value: float, decimals: int, *, signed: bool = False) -> str:
     if not math.isfinite(value):
         return NOTHING
-    return f"{value:{'+' if signed and round(value, decimals) else ''}z.{decimals}f}".replace(
-        "-", "−"
-    )
+    sign = "+" if signed and round(value, decimals) else ""
+    return f"{value:{sign}z.{decimals}f}".replace("-", "−")
+
+
+def span(values: Iterable[float], decimals: int) -> str:
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(number(v, decimals) for v in (ordered[0], ordered[-1])))
+
+
+def joined(sentences: Iterable[str]) -> str:
+    """Say each sentence once."""
+    return " ".join(dict.fromkeys(filter(None, sentences)))
 
 
 def p_value(p: float, *, spoken: bool = False) -> str:
@@ -104,7 +120,7 @@ def sizes(test: TTest) -> str:
 
 
 def degrees(test: TTest) -> str:
-    return number(test.df, 0 if test.df.is_integer() else 1)
+    return number(test.df, 0 if test.df % 1 == 0 else 1)
 
 
 def spoken_test(test: TTest, decimals: int) -> str:
@@ -119,28 +135,20 @@ def spoken_test(test: TTest, decimals: int) -> str:
 
 
 def number_cell(value: float, decimals: int, measure: str, **keys: object) -> Cell:
-    data = _known({"measure": measure, **keys, "value": value})
+    data = {"measure": measure, **keys, "value": value}
     return Cell(number(value, decimals), data=data, numeric=True)
 
 
 def estimate_cell(
-    estimate: Estimate, decimals: int, keys: Mapping[str, object], *, signed: bool = False
+    estimate: Estimate,
+    decimals: int,
+    keys: Mapping[str, object],
+    limits: tuple[float, float] | None = None,
 ) -> Cell:
-    """Show a mean over its interval."""
-    return Cell(
-        number(estimate.mean, decimals, signed=signed),
-        interval(estimate, decimals, signed=signed),
-        _known({**keys, **asdict(estimate)}),
-        numeric=True,
-    )
-
-
-def _known(data: Mapping[str, object]) -> dict[str, object]:
-    return {
-        name: value
-        for name, value in data.items()
-        if value is not None and not (isinstance(value, float) and math.isnan(value))
-    }
+    """Show a mean over its interval within `limits`, or without any a signed difference."""
+    signed, shown = limits is None, estimate.within(*limits) if limits else estimate
+    texts = number(shown.mean, decimals, signed=signed), interval(shown, decimals, signed=signed)
+    return Cell(*texts, {**keys, **asdict(estimate)}, numeric=True)
 
 
 def text_table(

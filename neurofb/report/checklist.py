@@ -8,20 +8,10 @@ from collections.abc import Sequence
 
 from calibration.profile import Profile
 from neurofb.loop.conditions import stored_condition
+from neurofb.report import methods
 from neurofb.report.analysis import Analysis
-from neurofb.report.blocks import Block, Paragraph, spoken, text_table
+from neurofb.report.blocks import Block, Paragraph, joined, span, spoken, text_table
 from neurofb.report.measures import ARTIFACTS, FLIGHT_TIME, SCORE, Measure
-from neurofb.report.methods import (
-    allocation,
-    conditions,
-    equipment,
-    features,
-    joined,
-    modality,
-    processing,
-    schedule,
-    span,
-)
 from neurofb.report.records import profiles_of
 from neurofb.report.results import finding_sentence, guessing_sentence
 from neurofb.report.statistics import correlation, mean_of
@@ -30,28 +20,30 @@ _INTRODUCTION = (
     "The items of Ros et al. (2020, Brain 143:1674) that the records can answer. The others, such "
     "as the participants' strategies and the sharing of data, are for the authors."
 )
+_UNDEFINED = "Not met by the records: a study file does not define how large a change would matter."
 
 
 def checklist(analysis: Analysis) -> list[Block]:
     entries = [row.entry for row in analysis.rows]
     profiles = [profile for profile, _ in profiles_of(entries)]
+    behaviour = _comparison(analysis, FLIGHT_TIME)
     items = [
         ("1a, 1b", "Plan and sample size", _plan(analysis)),
         ("2a", "Control condition", _controls(analysis)),
-        ("2b", "Allocation and blinding", allocation(analysis)),
+        ("2b", "Allocation and blinding", methods.allocation(analysis)),
         ("2c", "Blinding of raters and analysts", _raters(analysis)),
         ("2d", "Success of blinding", guessing_sentence(analysis) or _no_guesses(analysis)),
-        ("3d", "Online processing and artifacts", joined(map(processing, profiles))),
+        ("3d", "Online processing and artifacts", joined(map(methods.processing, profiles))),
         ("3e", "Artifacts by condition", _by_arm(analysis, ARTIFACTS)),
-        ("4a", "Feature extraction", joined(map(features, profiles))),
-        ("4b", "Reinforcement schedule", schedule(analysis)),
-        ("4c", "Modality and content", modality(analysis, entries)),
+        ("4a", "Feature extraction", joined(map(methods.features, profiles))),
+        ("4b", "Reinforcement schedule", methods.schedule(analysis)),
+        ("4c", "Modality and content", methods.modality(analysis, entries)),
         ("4d", "Brain variables used", _variables(analysis, profiles)),
-        ("4e", "Hardware and software", equipment(entries)),
+        ("4e", "Hardware and software", methods.equipment(entries)),
         ("5a", "Regulation success", _by_arm(analysis, analysis.success)),
         ("5b", "Within and between sessions", _plots(analysis)),
         ("5c", "Comparison with the control", _comparison(analysis, analysis.success)),
-        ("6a", "Behavioural significance, defined beforehand", _significance(analysis)),
+        ("6a", "Behavioural significance, defined beforehand", joined([_UNDEFINED, behaviour])),
         ("6b", "Relation to behaviour", _relation(analysis)),
     ]
     lacking = "These sessions do not tell." if analysis.counted else "Hidden until unblinding."
@@ -75,12 +67,8 @@ def _plan(analysis: Analysis) -> str:
 def _controls(analysis: Analysis) -> str:
     if not analysis.arms:
         return ""
-    settings = [
-        row.entry.session.info.settings
-        for arm in analysis.arms
-        if not arm.replay
-        for row in arm.rows
-    ]
+    heard = (row for arm in analysis.arms if not arm.replay for row in arm.rows)
+    settings = (row.entry.session.info.settings for row in heard)
     # A sham with a share of real feedback is not independent of the EEG.
     follows = {
         (played := stored_condition(own.condition)).label.lower(): played.contingent
@@ -93,7 +81,7 @@ def _controls(analysis: Analysis) -> str:
         verdict = "No feedback was compared with a condition that is independent of the EEG."
     else:
         verdict = f"Independent of the present EEG, and so controls: {', '.join(controls)}."
-    return joined([*(f"{lead} {text}" for lead, text in conditions(analysis)), verdict])
+    return joined([*(f"{lead} {text}" for lead, text in methods.conditions(analysis)), verdict])
 
 
 def _raters(analysis: Analysis) -> str:
@@ -102,15 +90,6 @@ def _raters(analysis: Analysis) -> str:
         "The software computed the outcomes, so no rater was involved. "
         + "Its report shows no outcome by condition until unblinding. " * hid
         + "It does not blind whoever analyses the data, since its tables name the conditions."
-    )
-
-
-def _significance(analysis: Analysis) -> str:
-    return joined(
-        [
-            "Not met by the records: a study file does not define how large a change would matter.",
-            _comparison(analysis, FLIGHT_TIME),
-        ]
     )
 
 

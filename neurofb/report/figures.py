@@ -2,7 +2,6 @@
 
 import base64
 import io
-import itertools
 import math
 import string
 import warnings
@@ -20,22 +19,14 @@ from matplotlib.ticker import MaxNLocator
 from neurofb.loop.conditions import stored_condition
 from neurofb.report.analysis import Analysis, Arm, Finding, split
 from neurofb.report.blocks import ReportImage
-from neurofb.report.measures import (
-    BAND_POWER,
-    FLIGHT_TIME,
-    HEART_RATE,
-    RMS_ERROR,
-    VOLUME,
-    Measure,
-    Row,
-)
-from neurofb.report.statistics import mean_band, mean_of, survival_curve
+from neurofb.report.measures import FLIGHT_TIME, VOLUME, Measure, Row
+from neurofb.report.statistics import binned, mean_of, survival_curve
 from neurofb.session.summary import target_of
 from neurofb.types import TARGET_RANGE
 
 WIDTH_INCHES = 7.2
 """Two columns of a journal page."""
-GREY, LIGHT_GREY = "#666666", "#e6e6e6"
+GREY = "#666666"
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -44,6 +35,8 @@ _STYLE: dict[Any, Any] = {
     "axes.linewidth": 0.7,
     "legend.frameon": False,
     "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "axes.titlesize": 8,
     "svg.hashsalt": "neurofb",
     # The names of groups and laws are users' text, in any script.
     "svg.fonttype": "none",
@@ -55,6 +48,8 @@ _MOST_BINS = 90
 # With two values an interval is so wide that it would hide the lines.
 _LEAST_FOR_BAND = 3
 _BANDS = "with a 95 % confidence band from three on"
+_Change = tuple[str, Callable[[Row], int], Sequence[Arm], Measure]
+"""The name of x, its value for a session, the arms and the measure."""
 
 
 @contextmanager
@@ -78,34 +73,26 @@ def picture(figure: Figure, caption: str, id: str = "", *, small: bool = False) 
 
 def _style(analysis: Analysis, arm: Arm) -> dict[str, Any]:
     """A group looks like its first condition."""
-    like = (
-        place
-        for place, each in enumerate(analysis.arms)
-        if each.group == arm.group and (each.key == arm.key or arm.condition is None)
-    )
-    place = next(like, 0)
-    colour = stored_condition(str(analysis.arms[place].condition)).colour
-    if arm.condition is None and arm.group is None:
-        colour = GREY
+    alike = (a for a in analysis.arms if a.group == arm.group and arm.key in (a.key, a.group))
+    place = analysis.arms.index(next(alike, analysis.arms[0]))
+    own = stored_condition(str(analysis.arms[place].condition)).colour
+    colour = own if arm.condition or arm.group else GREY
     marker, dashes = _SHAPES[place % len(_SHAPES)]
+    # XML has no control characters, and a legend skips what starts with an underscore.
+    label = "".join(letter if letter.isprintable() else " " for letter in arm.label).lstrip("_")
     fill = "white" if arm.replay else colour
-    return {"color": colour, "marker": marker, "linestyle": dashes, "mfc": fill, "ms": 3.5}
-
-
-def _label(arm: Arm) -> str:
-    """XML has no control characters, and a legend skips what starts with an underscore."""
-    return "".join(letter if letter.isprintable() else " " for letter in arm.label).lstrip("_")
+    return {"color": colour, "marker": marker, "ls": dashes, "mfc": fill, "label": label}
 
 
 def _panels(n_rows: int, n_columns: int, height: float) -> tuple[Figure, np.ndarray]:
     figure = Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
     panels = figure.subplots(n_rows, n_columns, squeeze=False)
     for letter, axes in zip(string.ascii_uppercase * (panels.size > 1), panels.flat, strict=False):
-        axes.set_title(letter, loc="left", fontweight="bold")
+        axes.set_title(letter, loc="left", fontweight="bold", fontsize=10)
     return figure, panels
 
 
-def _legend(figure: Figure) -> None:
+def _with_legend(figure: Figure, caption: str) -> list[ReportImage]:
     found = {
         label: handle
         for axes in figure.axes
@@ -113,6 +100,13 @@ def _legend(figure: Figure) -> None:
     }
     columns = min(len(found), 4 if max(map(len, found)) < 25 else 3)
     figure.legend([*found.values()], [*found], loc="outside lower center", ncols=columns)
+    return [picture(figure, caption)]
+
+
+def draw_target(axes: Axes, target: float | None) -> None:
+    if target is not None:
+        span = target - TARGET_RANGE, target + TARGET_RANGE
+        axes.axhspan(*span, color="#e6e6e6", zorder=0, label="Target range")
 
 
 def primary(analysis: Analysis, finding: Finding) -> list[ReportImage]:
@@ -121,74 +115,55 @@ def primary(analysis: Analysis, finding: Finding) -> list[ReportImage]:
         return []
     figure, ((values, gap),) = _panels(1, 2, 2.5)
     arms, estimate = (finding.arm, finding.against), finding.test.estimate
-    styles = [_style(analysis, arm) | {"label": _label(arm)} for arm in arms]
-    paired = _draw_units(values, finding.sides, styles, finding.measure)
+    _draw_units(values, analysis, arms, finding.sides, finding.measure)
     gap.axvline(0, color=GREY, linewidth=0.7)
-    gap.errorbar(
-        estimate.mean, 0, xerr=estimate.high - estimate.mean, fmt="o", color="k", capsize=3
-    )
-    gap.set(
-        xlabel=f"Difference in {finding.measure.label[0].lower()}{finding.measure.label[1:]}",
-        yticks=[],
-    )
+    gap.plot([estimate.low, estimate.high], [0, 0], "k|-", estimate.mean, 0, "ko")
+    gap.set(xlabel=f"Difference ({finding.measure.unit})", yticks=[])
     gap.spines["left"].set_visible(False)
-    _legend(figure)
-    caption = f"The primary outcome. A: {_points(analysis, paired)} B: the first minus the second."
-    return [picture(figure, caption)]
+    caption = f"The primary outcome. A: {_points(analysis)} B: the first minus the second."
+    return _with_legend(figure, caption)
 
 
-def _points(analysis: Analysis, paired: bool) -> str:
-    lines = ", and a grey line joins the same one" * paired
+def _points(analysis: Analysis) -> str:
     return (
-        f"Each coloured point is one {analysis.unit}{lines}. "
-        "Black marks the mean and its 95 % confidence interval."
+        f"Each coloured point is one {analysis.unit}, and a grey line joins any that are the same "
+        "one's. Black marks the mean and its 95 % confidence interval."
     )
 
 
 def by_condition(analysis: Analysis) -> list[ReportImage]:
-    arms = analysis.arms
-    if all(analysis.n_units(arm) < 2 for arm in arms):
+    arms, courses = analysis.arms, analysis.courses
+    wanted = ("flight_time", analysis.success.key, "band_power", "heart_rate", "rms_error")
+    measures = [m for m in analysis.measures if m.key in wanted]
+    if not measures or all(analysis.n_units(arm) < 2 for arm in arms):
         return []
-    wanted = FLIGHT_TIME, analysis.success, BAND_POWER, HEART_RATE, RMS_ERROR
-    if not (measures := [m for m in wanted if m in analysis.measures]):
-        return []
-    courses = analysis.courses
     figure, panels = _panels(len(courses), len(measures), 0.5 + 2.1 * len(courses))
-    styles = [_style(analysis, arm) | {"label": _label(arm)} for arm in arms]
-    paired = False
-    for course, row in zip(courses, panels, strict=True):
-        for measure, axes in zip(measures, row, strict=True):
-            values = [analysis.values(arm.on(course).rows, measure) for arm in arms]
-            paired |= _draw_units(axes, values, styles, measure)
-            axes.set_title(f"{course} course" if course else "", fontsize=8)
-    _legend(figure)
-    return [picture(figure, f"Outcomes by condition. {_points(analysis, paired)}")]
+    for (row, column), axes in np.ndenumerate(panels):
+        values = [analysis.values(arm.on(courses[row]).rows, measures[column]) for arm in arms]
+        _draw_units(axes, analysis, arms, values, measures[column])
+        axes.set_title(f"{courses[row]} course" if courses[row] else "")
+    return _with_legend(figure, f"Outcomes by condition. {_points(analysis)}")
 
 
 def _draw_units(
     axes: Axes,
+    analysis: Analysis,
+    arms: Sequence[Arm],
     values: Sequence[Mapping[str, float]],
-    styles: Sequence[dict[str, Any]],
     measure: Measure,
-) -> bool:
-    """Tell whether any unit is in several arms, and so has a line."""
+) -> None:
     units = sorted({unit for own in values for unit in own})
     # Each unit keeps its offset, so that lines do not cross for nothing.
     offsets = dict(zip(units, np.linspace(-0.22, 0.02, len(units) + 2)[1:], strict=False))
-    paired = False
     for unit in units:
         points = [(at + offsets[unit], own[unit]) for at, own in enumerate(values) if unit in own]
-        if len(points) > 1:
-            axes.plot(*np.transpose(points), color="#bbbbbb", linewidth=0.5, zorder=1)
-            paired = True
-    for at, (own, style) in enumerate(zip(values, styles, strict=True)):
-        places = [at + offsets[unit] for unit in own]
-        dots: dict[str, Any] = {**style, "linestyle": "none", "ms": 3, "alpha": 0.85}
-        axes.plot(places, [*own.values()], **dots)
+        axes.plot(*np.transpose(points), color="#bbbbbb", linewidth=0.5, zorder=1)
+    for at, (arm, own) in enumerate(zip(arms, values, strict=True)):
+        dots: dict[str, Any] = _style(analysis, arm) | {"ls": "none", "ms": 3, "alpha": 0.85}
+        axes.plot([at + offsets[unit] for unit in own], [*own.values()], **dots)
         if (mean := mean_of([*own.values()]).within(*measure.limits)).n > 1:
-            axes.plot([at + 0.2] * 2, [mean.low, mean.high], "k", at + 0.2, mean.mean, "ko", ms=3.5)
+            axes.plot([at + 0.2] * 2, [mean.low, mean.high], "k", at + 0.2, mean.mean, "ko")
     axes.set(xlim=(-0.5, len(values) - 0.4), xticks=[], ylabel=measure.label)
-    return paired
 
 
 def survival(analysis: Analysis) -> list[ReportImage]:
@@ -202,17 +177,15 @@ def survival(analysis: Analysis) -> list[ReportImage]:
                 continue
             times, share = survival_curve(*zip(*map(astuple, flights), strict=True))
             style = _style(analysis, arm) | {"marker": ""}
-            axes.step(times, 100 * share, where="post", label=_label(arm), **style)
+            axes.step(times, 100 * share, where="post", **style)
             ends = np.isin(times, [flight.seconds for flight in flights if flight.censored])
             axes.plot(times[ends], 100 * share[ends], "+", color=style["color"])
-        axes.set(xlabel=FLIGHT_TIME.label, ylabel="Still flying (%)", ylim=(-3, 103))
-        axes.set_xlim(left=0)
-        axes.set_title(f"{course} course" if course else "", fontsize=8)
-    _legend(figure)
+        axes.set(xlabel=FLIGHT_TIME.label, ylabel="Still flying (%)", xlim=0, ylim=(-3, 103))
+        axes.set_title(f"{course} course" if course else "")
     caption = "How long flights lasted: Kaplan–Meier curves of all flights."
     if any(flight.censored for arm in analysis.arms for row in arm.rows for flight in row.flights):
         caption += " A cross marks those that ended without a miss, which are censored."
-    return [picture(figure, caption)]
+    return _with_legend(figure, caption)
 
 
 def time_course(analysis: Analysis) -> list[ReportImage]:
@@ -230,24 +203,20 @@ def time_course(analysis: Analysis) -> list[ReportImage]:
     for measure, axes in ((analysis.level, level), (VOLUME, volume)):
         for arm in arms:
             by_unit = split(arm.rows, analysis.unit_of).values()
-            series = np.ma.array([_binned(own, measure, n_bins, width) for own in by_unit])
+            series = np.ma.array([_in_bins(own, measure, n_bins, width) for own in by_unit])
             series[:, 2 * series.count(axis=0) < len(series)] = np.ma.masked
             bins = dict(zip(middles, (each.compressed() for each in series.T), strict=True))
-            _draw_means(axes, bins, measure, _style(analysis, arm) | {"marker": ""}, _label(arm))
+            _draw_means(axes, bins, measure, _style(analysis, arm) | {"marker": ""})
         axes.set(xlabel="Time from the session's start (s)", xlim=(0, n_bins * width))
     targets = {target_of(row.entry.session) for row in rows}
-    if len(targets) == 1 and (target := targets.pop()) is not None:
-        span = target - TARGET_RANGE, target + TARGET_RANGE
-        level.axhspan(*span, color=LIGHT_GREY, zorder=0, label="Target range")
-    level.set(ylabel=analysis.level.label)
+    draw_target(level, targets.pop() if len(targets) == 1 else None)
     volume.set(ylabel="Volume (0–1)", ylim=(-0.03, 1.03))
-    _legend(figure)
     caption = (
         f"Within sessions{note}. Means over {analysis.unit}s in bins of {width} s, while half of "
         f"them remain, {_BANDS}. A session drops out when it ends, "
         "so late bins hold only the longer ones."
     )
-    return [picture(figure, caption)]
+    return _with_legend(figure, caption)
 
 
 def _one_course(analysis: Analysis) -> tuple[str | None, str]:
@@ -257,21 +226,22 @@ def _one_course(analysis: Analysis) -> tuple[str | None, str]:
     return course, f", on the {course} course" if course else ""
 
 
-def _binned(rows: Sequence[Row], measure: Measure, n_bins: int, width: int) -> np.ma.MaskedArray:
-    seconds = np.full((len(rows), n_bins * width), np.nan)
-    for padded, row in zip(seconds, rows, strict=True):
-        padded[: len(row.by_second[measure])] = row.by_second[measure]
-    return np.ma.masked_invalid(seconds).reshape(len(rows), n_bins, width).mean(axis=(0, 2))
+def _in_bins(rows: Sequence[Row], measure: Measure, n_bins: int, width: int) -> np.ma.MaskedArray:
+    each = [row.by_second[measure] for row in rows]
+    bins = np.concatenate([np.arange(len(own)) // width for own in each])
+    return np.ma.masked_invalid(binned(np.concatenate(each), bins, n_bins))
 
 
 def _draw_means(
-    axes: Axes, values: Mapping[Any, Any], measure: Measure, style: dict[str, Any], label: str
+    axes: Axes, values: Mapping[Any, Any], measure: Measure, style: dict[str, Any]
 ) -> None:
     """Draw the mean of the values at each x, in a band."""
-    means, low, high = np.clip(mean_band([*values.values()]), *measure.limits)
-    axes.plot([*values], means, label=label, **style)
-    few = np.array([len(own) for own in values.values()]) < _LEAST_FOR_BAND
-    axes.fill_between([*values], low, high, where=~few, color=style["color"], alpha=0.15, lw=0)
+    estimates = [astuple(mean_of(own).within(*measure.limits)) for own in values.values()]
+    n, means, low, high = np.reshape(estimates, (-1, 4)).T
+    axes.plot([*values], means, **style)
+    banded = n >= _LEAST_FOR_BAND
+    axes.fill_between([*values], low, high, where=banded, color=style["color"], alpha=0.15, lw=0)
+    axes.set_ylabel(measure.label)
 
 
 def learning(analysis: Analysis) -> list[ReportImage]:
@@ -282,60 +252,47 @@ def learning(analysis: Analysis) -> list[ReportImage]:
         in_order = sorted(arm.rows, key=_order)
         for own in split(in_order, lambda row: (analysis.person_of(row), row.entry.visit)).values():
             places |= {row.entry.name: place for place, row in enumerate(own, start=1)}
-    within = f"{analysis.run.capitalize()} of its condition" + " in the visit" * bool(
-        analysis.studies
-    )
     views: dict[str, Callable[[Row], int]] = {
-        within: lambda row: places[row.entry.name],
-        "Visit": lambda row: row.entry.visit or 1,
+        f"{analysis.run.capitalize()} of its condition": lambda row: places[row.entry.name],
+        "Visit": _visit,
     }
-    views = {name: x for name, x in views.items() if len({x(r) for a in arms for r in a.rows}) > 1}
-    if not (views and (measures := analysis.followed("feedback"))):
-        return []
-    figure, panels = _panels(len(views), len(measures), 0.5 + 2.1 * len(views))
-    for ((name, x), measure), axes in zip(
-        itertools.product(views.items(), measures), panels.flat, strict=True
-    ):
-        _draw_change(axes, analysis, arms, measure, x)
-        axes.set_xlabel(name)
-    _legend(figure)
-    caption = f"Over the training{note}. Means over {analysis.unit}s, {_BANDS}."
-    return [picture(figure, caption)]
+    measures = analysis.followed("feedback")
+    changes = [(name, x, arms, measure) for name, x in views.items() for measure in measures]
+    return _changes(analysis, changes, len(measures), f"Over the training{note}.")
 
 
 def _order(row: Row) -> tuple[int, str]:
     return row.entry.trial.number if row.entry.trial else 0, row.entry.session.info.started
 
 
+def _visit(row: Row) -> int:
+    return row.entry.visit or 1
+
+
 def silent_runs(analysis: Analysis) -> list[ReportImage]:
-    views = [
-        (kind, arms, measure)
+    changes = [
+        (f"Visit ({kind})", _visit, analysis.silent_runs(kind), measure)
         for kind in ("baseline", "transfer")
-        if len({r.entry.visit for a in analysis.silent_runs(kind) for r in a.rows}) > 1
-        for arms in [analysis.silent_runs(kind)]
         for measure in analysis.followed(kind)
     ]
-    if not views:
+    caption = f"In silence, before each visit's {analysis.run}s (baseline) or after (transfer)."
+    return _changes(analysis, changes, len(changes), caption)
+
+
+def _changes(
+    analysis: Analysis, changes: Sequence[_Change], n_columns: int, caption: str
+) -> list[ReportImage]:
+    """Draw a panel for each change whose x varies."""
+    changes = [c for c in changes if len({c[1](row) for arm in c[2] for row in arm.rows}) > 1]
+    if not changes:
         return []
-    figure, panels = _panels(1, len(views), 2.6)
-    for (kind, arms, measure), axes in zip(views, panels.flat, strict=True):
-        _draw_change(axes, analysis, arms, measure, lambda row: row.entry.visit or 1)
-        axes.set_xlabel("Visit")
-        axes.set_title(kind.capitalize(), fontsize=8)
-    _legend(figure)
-    caption = (
-        f"In silence, before each visit's {analysis.run}s (baseline) or after them (transfer). "
-        f"Means over {analysis.unit}s, {_BANDS}."
-    )
-    return [picture(figure, caption)]
-
-
-def _draw_change(
-    axes: Axes, analysis: Analysis, arms: Sequence[Arm], measure: Measure, x: Callable[[Row], int]
-) -> None:
-    for arm in arms:
-        parts = sorted(split(arm.rows, x).items())
-        values = {at: [*analysis.values(own, measure).values()] for at, own in parts}
-        _draw_means(axes, values, measure, _style(analysis, arm), _label(arm))
-    axes.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
-    axes.set_ylabel(measure.label)
+    n_rows = math.ceil(len(changes) / n_columns)
+    figure, panels = _panels(n_rows, len(changes) // n_rows, 0.5 + 2.1 * n_rows)
+    for (name, x, arms, measure), axes in zip(changes, panels.flat, strict=True):
+        for arm in arms:
+            parts = sorted(split(arm.rows, x).items())
+            values = {at: [*analysis.values(own, measure).values()] for at, own in parts}
+            _draw_means(axes, values, measure, _style(analysis, arm))
+        axes.set_xlabel(name)
+        axes.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+    return _with_legend(figure, f"{caption} Means over {analysis.unit}s, {_BANDS}.")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from neurofb.report.analysis import Analysis
 from neurofb.report.blocks import Block, Cell, Paragraph, ReportTable, number_cell, some_of
 from neurofb.report.measures import Row
-from neurofb.study.cohort import LeftOut
+from neurofb.study.cohort import NO_SESSION, LeftOut
 
 _SCREENING = ("Screened", "Screened out")
 
@@ -61,7 +61,7 @@ def participants(analysis: Analysis) -> list[Block]:
     groups = [] if blind else list(design.groups)
 
     def line(step: str, codes: Sequence[str]) -> list[Cell]:
-        counts, key = Counter(map(group_of.get, codes)), step.lower().replace(" ", "_")
+        counts, key = Counter(map(group_of.get, codes)), _key(step)
         by_group = [math.nan if step in _SCREENING else counts[group] for group in groups]
         cells = [number_cell(n, 0, key, group=g) for g, n in zip(groups, by_group, strict=True)]
         lost = step not in ("Screened", "Enrolled", "Analysed", *details)
@@ -81,11 +81,13 @@ def participants(analysis: Analysis) -> list[Block]:
     ]
 
 
-def sessions(analyses: Sequence[Analysis], left_out: Sequence[LeftOut]) -> ReportTable:
-    counts = Counter(each.kind for each in left_out if each.kind)
+def sessions(analyses: Sequence[Analysis], left_out: LeftOut) -> ReportTable:
+    counts = Counter(each.kind for each in left_out.values() if each.kind != NO_SESSION)
     counts["Kept"] = sum(len(analysis.rows) for analysis in analyses)
     steps = {"On disk": counts.total(), **counts}
-    rows = [
-        [Cell(step), number_cell(n, 0, step.lower().replace(" ", "_"))] for step, n in steps.items()
-    ]
+    rows = [[Cell(step), number_cell(n, 0, _key(step))] for step, n in steps.items()]
     return ReportTable("session-flow", ["", "Sessions"], rows)
+
+
+def _key(step: str) -> str:
+    return step.lower().replace(" ", "_")

@@ -1,8 +1,8 @@
 """The numbers that sum up one session, each with the definition that the report prints."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from neurofb.io.session import STEPS_FILE, Session
 from neurofb.io.session_tables import Columns, read_steps
 from neurofb.markers import COURSE_SECONDS, RING_MISS, RING_PASS, TRIAL_END, TRIAL_START
 from neurofb.report import heart
+from neurofb.report.statistics import binned
 from neurofb.session.summary import (
     FIRST_WINDOW_SECONDS,
     is_scored,
@@ -26,6 +27,7 @@ from neurofb.session.summary import (
     true_error,
 )
 from neurofb.study.cohort import DAMAGED, Entry, Folders, LeftOut, find
+from neurofb.study.register import Exclusion
 from neurofb.types import TARGET_RANGE
 
 # A course may end at its last ring.
@@ -158,26 +160,31 @@ class Row:
     usable: bool = True
     """Whether any step was valid."""
     flights: tuple[FlightTime, ...] = ()
-    dose: Mapping[float, float] = field(default_factory=dict)
     by_second: Mapping[Measure, np.ndarray] = field(default_factory=dict)
     """The means in each second of what was decoded (NaN if no step is valid) and the volume."""
     unreadable_ecg: bool = False
 
 
-def read_rows(folders: Folders) -> tuple[list[Row], list[LeftOut]]:
+def doses_of(rows: Iterable[Row]) -> list[Measure]:
+    """The mean volume at each difficulty that these sessions met."""
+    doses = {m for row in rows for m in row.values} - {LENGTH, *MEASURES}
+    return sorted(doses, key=lambda dose: dose.key)
+
+
+def read_rows(folders: Folders) -> tuple[list[Row], LeftOut]:
     """Measure each session that can be read, of which there is at least one."""
-    found = find(folders)
-    rows, damaged = [], []
+    entries, left_out = find(folders)
+    rows = []
     profiles: dict[bytes, Profile | None] = {}
-    for entry in found.entries:
+    for entry in entries:
         try:
             _share_profile(entry.session, profiles)
             rows.append(measure(entry))
         except InputError as error:
-            damaged.append(LeftOut(entry.name, str(error), DAMAGED))
+            left_out[entry.name] = Exclusion(DAMAGED, str(error))
     if not rows:
-        raise InputError(damaged[0].reason)
-    return rows, damaged + found.left_out
+        raise InputError(left_out[entries[0].name].why)
+    return rows, left_out
 
 
 def _share_profile(session: Session, profiles: dict[bytes, Profile | None]) -> None:
@@ -216,22 +223,23 @@ def measure(entry: Entry) -> Row:
     level = SCORE if is_scored(session) else AROUSAL
     values[level] = summary.arousal
     values[TIME_ABOVE] = 100 * summary.above_midway if level is SCORE else None
-    by_second = {
-        level: _by_second(steps, "arousal", steps["valid"] == 1),
-        VOLUME: _by_second(steps, "volume", steps["valid"] >= 0),
-    }
+    for stage, dose in summary.contingency.dose.items():
+        name = f"Mean volume at difficulty {stage:g}"
+        values[replace(VOLUME, key=f"dose_{stage:g}", name=name)] = dose
+    seconds = np.maximum(np.ceil(steps["time"]).astype(int) - 1, 0)
+    decoded = np.where(steps["valid"] == 1, steps["arousal"], np.nan)
+    by_second = {level: binned(decoded, seconds), VOLUME: binned(steps["volume"], seconds)}
     values |= _band_powers(session.profile, steps)
-    if session.profile is not None and is_guessing(session.profile):
+    if is_guessing(session.profile):
         values |= dict.fromkeys((*_OF_EEG, FOLLOWING))
         by_second[level] = np.full_like(by_second[level], np.nan)
-    dose = summary.contingency.dose
-    return Row(entry, _known(values), usable, flights, dose, by_second, unreadable_ecg)
+    return Row(entry, _known(values), usable, flights, by_second, unreadable_ecg)
 
 
-def is_guessing(profile: Profile) -> bool:
+def is_guessing(profile: Profile | None) -> bool:
     """Whether its decoder was tested, and told easy from hard no better than chance."""
-    decoder = profile.decoder
-    return decoder.features in LEARNT_FEATURE_SETS and grade(decoder) == "chance"
+    learnt = profile is not None and profile.decoder.features in LEARNT_FEATURE_SETS
+    return profile is not None and learnt and grade(profile.decoder) == "chance"
 
 
 def _band_powers(profile: Profile | None, steps: Columns) -> dict[Measure, float]:
@@ -255,12 +263,6 @@ def _band_powers(profile: Profile | None, steps: Columns) -> dict[Measure, float
 
 def _known(values: Mapping[Measure, float | None]) -> dict[Measure, float]:
     return {m: value for m, value in values.items() if value is not None and math.isfinite(value)}
-
-
-def _by_second(steps: Columns, column: str, used: np.ndarray) -> np.ndarray:
-    seconds = np.maximum(np.ceil(steps["time"][used]).astype(int) - 1, 0)
-    sums, counts = np.bincount(seconds, steps[column][used]), np.bincount(seconds)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
 def _flights(entry: Entry, length: float) -> tuple[FlightTime, ...]:

@@ -3,37 +3,28 @@
 What is blind is in no arm, and cannot show.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 from calibration.decoder import EASY_AROUSAL, HARD_AROUSAL
+from calibration.design import Designs
 from calibration.estimator import ALPHA
 from calibration.profile import Profile
 from calibration.state import BAND_RANGES, STEPS_PER_SECOND
-from neurofb.loop.conditions import CONDITIONS, stored_condition
+from neurofb.io.session import Session
+from neurofb.loop.conditions import CONDITIONS, SHAMS, stored_condition
 from neurofb.loop.loop import FALL_PER_SECOND, INVALID_SECONDS, LOST_SECONDS, RISE_PER_SECOND
 from neurofb.outputs.sound import RANGE_DB
 from neurofb.report.analysis import Analysis, split
-from neurofb.report.blocks import number, plural
+from neurofb.report.blocks import joined, plural, some_of, span
 from neurofb.report.flow import fates
-from neurofb.report.measures import FLIGHT_TIME, SCORE, Row
+from neurofb.report.measures import SCORE, Row, doses_of, is_guessing
 from neurofb.report.records import profiles_of
 from neurofb.session.summary import is_scored, target_of
 from neurofb.study.cohort import Entry
 
 _VIEWS = {"ahead": "from the pilot's seat", "side": "from the side"}
-_STICKS = {
-    "keys": "the keys",
-    "mouse": "the mouse",
-    "joystick": "a joystick",
-    None: "keys or mouse",
-}
-_FATES = {
-    "Withdrawn": "withdrawn",
-    "Enrolled twice": "a second enrolment of the same person",
-    "Still blind": "still blind",
-    "Lacked the data": "without the data for the analysis",
-}
+_STICKS = {"keys": "the keys", "mouse": "the mouse", "joystick": "a joystick"}
 
 
 def methods(analysis: Analysis) -> str:
@@ -49,7 +40,7 @@ def methods(analysis: Analysis) -> str:
             *map(processing, profiles),
             *map(features, profiles),
             *(f"{lead} {text}" for lead, text in conditions(analysis)),
-            _priors(analysis),
+            priors(analysis),
             schedule(analysis),
             modality(analysis, entries),
             _statistics(analysis),
@@ -57,26 +48,15 @@ def methods(analysis: Analysis) -> str:
     )
 
 
-def joined(sentences: Iterable[str]) -> str:
-    return " ".join(dict.fromkeys(filter(None, sentences)))
-
-
-def span(values: Iterable[float], decimals: int) -> str:
-    ordered = sorted(values)
-    return " to ".join(dict.fromkeys(number(v, decimals) for v in (ordered[0], ordered[-1])))
-
-
 def _people(analysis: Analysis) -> str:
     virtual = all(row.entry.session.info.source.startswith("sim") for row in analysis.rows)
-    noun, ends = (
-        "simulated " * virtual + analysis.unit.replace("session", "participant"),
-        fates(analysis),
-    )
-    analysed = len(ends["Analysed"])
+    noun = "simulated " * virtual + analysis.unit.replace("session", "participant")
+    ends = fates(analysis)
+    analysed = len(ends.pop("Analysed"))
     if (cohort := analysis.cohort) is None:
         return f"Data of {plural(analysed, noun)} were analysed."
     screened = len(cohort.enrolled) + len(cohort.screened_out)
-    lost = ", ".join(f"{len(ends[end])} {text}" for end, text in _FATES.items() if ends[end])
+    lost = ", ".join(f"{len(codes)} {end.lower()}" for end, codes in ends.items() if codes)
     n_aside = len(cohort.register.noted("set aside"))
     aside = f", with {plural(n_aside, 'visit')} set aside" * bool(n_aside)
     return (
@@ -90,9 +70,8 @@ def _visit(analysis: Analysis) -> str:
         return ""
     run, visits = analysis.run, design.visits or max(study.visit for study in analysis.studies)
     parts = [f"{design.baseline:g} s of rest in silence"] * bool(design.baseline)
-    parts.append(
-        f"{plural(design.trials, run)} of {'at most ' * (run == 'flight')}{design.duration:g} s"
-    )
+    length = "at most " * (run == "flight") + f"{design.duration:g} s"
+    parts += [f"{plural(design.trials, run)} of {length}"]
     parts += [f"{plural(design.transfer, f'transfer {run}')} in silence"] * bool(design.transfer)
     return f"The design had {plural(visits, 'visit')} a person, with {', then '.join(parts)}."
 
@@ -103,15 +82,10 @@ def _task(entries: Sequence[Entry]) -> str:
     flown = [e.session.info for e in entries if e.ring_scale]
     if not flown:
         return ""
-    ways = Counter(
-        f"seen {_VIEWS[info.view or 'side']} and flown with {_STICKS[info.stick]}"
-        if info.live
-        else "flown by a simulated pilot"
-        for info in flown
-    )
-    how = " or ".join(
-        way + f" ({plural(n, 'session')})" * (len(ways) > 1) for way, n in ways.items()
-    )
+    live = [info for info in flown if info.live]
+    views = " or ".join(sorted({_VIEWS[info.view or "side"] for info in live}))
+    sticks = " or ".join(sorted({_STICKS.get(str(info.stick), "keys or mouse") for info in live}))
+    how = f"seen {views} and flown with {sticks}" if live else "flown by a simulated pilot"
     courses = " and the ".join(sorted({str(info.course) for info in flown}))
     return (
         f"The task was to steer a plane through shrinking rings on the {courses} course, {how}. "
@@ -126,59 +100,65 @@ def conditions(analysis: Analysis) -> list[tuple[str, str]]:
     for (label, text), own in split(rows, _condition).items():
         n_people = len(set(map(analysis.person_of, own)))
         people = f"{plural(n_people, analysis.unit)}, " * analysis.by_participant
+        sources = Counter(filter(None, (_sham_source(row.entry.session) for row in own)))
+        counted = (f"{source} ({plural(n, analysis.run)})" for source, n in sources.items())
+        text += f". The model's fluctuations came from {' or '.join(counted)}" * bool(sources)
         found.append((f"{label} ({people}{plural(len(own), analysis.run)}):", f"{text}."))
     return found
 
 
 def _condition(row: Row) -> tuple[str, str]:
-    entry, info = row.entry, row.entry.session.info
-    assert info.settings is not None
-    settings, played = info.settings, stored_condition(info.settings.condition)
-    text, law = played.description, played
+    entry, settings, profile = row.entry, row.entry.session.info.settings, row.entry.session.profile
+    assert settings is not None
+    played = law = stored_condition(settings.condition)
+    text, gains = played.description, profile and profile.gains
     if settings.recorded_volume:
         text = "the volume that the replayed session had recorded"
     elif played.name == "proportional" and is_scored(entry.session):
         text = "volume that rises with the protocol's score"
-    elif played.name == "sham" and info.format_version == 1:
-        text = (
-            "the volume that real feedback would play to a model of the person, with the course's "
-            "stages shuffled, by which it can be told from real feedback"
-        )
     elif played.name == "sham":
-        gains = entry.session.profile and entry.session.profile.gains
         law = CONDITIONS[settings.sham_of or ("control" if gains else "proportional")]
-        signal = "another session's" if settings.yoke else "their own earlier"
-        text = (
-            f"the law of “{law.label}”, driven by a model of the person with {signal} fluctuations"
-        )
-    elif settings.yoke is not None:
-        text += "; yoked to a recorded session"
-    if played.name == "sham" and settings.sham_mix:
-        text += f", mixed with {100 * settings.sham_mix:g} % real feedback"
-    if law.needs_gains and law.contingent and settings.feedforward and row.dose:
-        text += "; it also rose with the task's difficulty (feed-forward)"
+        text = f"the law of “{law.label}”, driven by a model of the person and not by their EEG"
+        if entry.session.info.format_version == 1:
+            text += ", with the course's stages shuffled, by which it can be told from feedback"
+        text += f", mixed with {100 * settings.sham_mix:g} % feedback" * bool(settings.sham_mix)
+    if law.needs_gains and law.contingent and not settings.recorded_volume:
+        if settings.feedforward and doses_of([row]):
+            text += "; it also rose with the task's difficulty (feed-forward)"
+        if isinstance(gains, Designs) and gains.control.gains.headroom:
+            text += "; its reference gave way when the volume left a band"
     if entry.had_fallback:
         planned = stored_condition(str(entry.planned)).label
         text += f"; the fallback for “{planned}”, where the profile lacked the gains for that"
     return played.label + " (replay)" * (entry.kind == "replay"), text
 
 
-def _priors(analysis: Analysis) -> str:
-    rows = (row for arm in analysis.arms for row in arm.rows if row.entry.session.profile)
-    by_prior = split(
-        rows, lambda row: (own := row.entry.session.profile) and own.gains and own.prior
-    )
+def _sham_source(session: Session) -> str | None:
+    settings, profile = session.info.settings, session.profile
+    if settings is None or settings.condition not in SHAMS or session.info.format_version == 1:
+        return None
+    if yoke := settings.yoke:
+        return "the person's earlier real feedback in the visit" if yoke.own else "a yoked session"
+    kept = profile and (profile.residuals or getattr(profile.gains, "surrogate", None))
+    return "the person's calibration" if kept else "Gaussian noise"
+
+
+def priors(analysis: Analysis, *, named: bool = False) -> str:
+    """Say how many people's gains rested on each prior, or whose."""
+    people = defaultdict(set)
+    for row in analysis.counted:
+        if (profile := row.entry.session.profile) and profile.gains and profile.prior:
+            people[profile.prior].add(analysis.person_of(row) or "")
     return joined(
-        f"The gains of {plural(len(set(map(analysis.person_of, own))), 'participant')} rested on "
-        f"the prior “{prior}” as well as on their calibration, and needed no proof of a response."
-        for prior, own in by_prior.items()
-        if prior
+        f"The gains of {plural(len(own), 'participant')}"
+        + f" ({some_of(sorted(own), len(own))})" * (named and analysis.by_participant)
+        + f" rested on the prior “{prior}” as well as on their calibration, shown response or not."
+        for prior, own in people.items()
     )
 
 
 def _statistics(analysis: Analysis) -> str:
-    others = "Tests were two-sided, and exploratory."
-    sentences = []
+    sentences, others = [], "Tests were two-sided, and exploratory."
     if (primary := analysis.primary) is not None:
         course = f" on the {primary.course} course" if primary.course else ""
         sentences.append(
@@ -187,11 +167,10 @@ def _statistics(analysis: Analysis) -> str:
             "entering once."
         )
         others = "All other tests were secondary."
-    if (
-        any(f.censored for row in analysis.counted for f in row.flights)
-        and FLIGHT_TIME in analysis.measures
-    ):
+    if any(flight.censored for row in analysis.counted for flight in row.flights):
         sentences.append("A flight without a miss was censored, and means are restricted means.")
+    if n := sum(is_guessing(row.entry.session.profile) for row in analysis.counted):
+        sentences.append(f"Decoded measures omit {plural(n, 'session')} with a decoder at chance.")
     if n := analysis.n_secondary:
         sentences.append(f"{others} The p-values of these {n} were corrected by Holm's method.")
     return joined(sentences)
@@ -205,10 +184,8 @@ def allocation(analysis: Analysis) -> str:
     sentences = []
     if design.groups:
         sentences.append("Each participant's group was drawn at enrolment, in balanced blocks.")
-    if any(len(own) > 1 for own in design.groups.values() or [design.conditions]):
-        sentences.append(
-            f"Conditions came in random order within balanced blocks of {analysis.run}s."
-        )
+    if any(len(own) > 1 for own in design.schedules):
+        sentences.append(f"Conditions were shuffled within balanced blocks of {analysis.run}s.")
     if not design.blind:
         return joined([*sentences, "The operator could see the conditions."])
     studies = analysis.studies
@@ -283,7 +260,7 @@ def modality(analysis: Analysis, entries: Sequence[Entry]) -> str:
     if not (heard or seen):
         if any(info.live for info in infos):
             return "neurofb played no sound and showed no picture; it only sent out the volume."
-        return "Nobody heard or saw the feedback: no session was live."
+        return "No session was live, so no person heard or saw the feedback."
     sentences = []
     if heard:
         speakers = ", shaped for laptop speakers" * any(info.laptop_speakers for info in heard)

@@ -1,14 +1,17 @@
 """What a reader must know before looking at any number."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from calibration.profile import person_key
 from neurofb.loop.conditions import stored_condition
+from neurofb.loop.loop import RATE_EVENT
+from neurofb.quality.watch import CHANNEL_EVENT, SIGNAL_EVENT
 from neurofb.report.analysis import MISPLACED, Analysis, split
 from neurofb.report.blocks import plural, some_of
 from neurofb.report.flow import fates
 from neurofb.report.measures import FLIGHT_TIME, Row, is_guessing
+from neurofb.report.records import profiles_of
 from neurofb.session.summary import MODEL_MISMATCH, has_model_mismatch, target_of
 from neurofb.study.allocation import visits_due
 from neurofb.study.cohort import DAMAGED, Entry, LeftOut
@@ -17,6 +20,11 @@ from neurofb.study.cohort import DAMAGED, Entry, LeftOut
 def _is_anothers(entry: Entry) -> bool:
     owner, code = entry.session.profile and entry.session.profile.participant, entry.participant
     return bool(owner and code and person_key(owner) != person_key(code))
+
+
+def _logged(row: Row, *starts: str) -> bool:
+    events = row.entry.session.events
+    return any(e.kind in ("fault", "operator") and e.text.startswith(starts) for e in events)
 
 
 _CAVEATS: dict[str, tuple[Callable[[Row], bool], str]] = {
@@ -42,8 +50,13 @@ _CAVEATS: dict[str, tuple[Callable[[Row], bool], str]] = {
         "neurofb published the volume on LSL, and played nothing itself.",
     ),
     "Muted": (
-        lambda row: any((e.kind, e.text) == ("operator", "mute") for e in row.entry.session.events),
+        lambda row: _logged(row, "mute", SIGNAL_EVENT, RATE_EVENT),
         "the sound was off for a time, listed under faults. The session counts as it is.",
+    ),
+    "Electrodes failed": (
+        lambda row: bool(row.entry.session.info.dead) or _logged(row, CHANNEL_EVENT),
+        "the decoder then reads nearer to 50, so time near the target can be too high. They are "
+        "named under faults and warnings.",
     ),
     "Profile does not fit": (
         lambda row: not row.entry.blind and has_model_mismatch(row.entry.session),
@@ -54,7 +67,7 @@ _CAVEATS: dict[str, tuple[Callable[[Row], bool], str]] = {
         "the profile was calibrated under another participant code. One of the two is wrong.",
     ),
     "Decoder at chance": (
-        lambda row: (profile := row.entry.session.profile) is not None and is_guessing(profile),
+        lambda row: is_guessing(row.entry.session.profile),
         "it could not tell easy from hard, so any feedback may have followed noise. These "
         "sessions are left out of the decoded measures, and count for all others.",
     ),
@@ -69,12 +82,10 @@ _CAVEATS: dict[str, tuple[Callable[[Row], bool], str]] = {
 }
 
 
-def notices(
-    rows: Sequence[Row], analyses: Sequence[Analysis], left_out: Sequence[LeftOut]
-) -> list[str]:
+def notices(rows: Sequence[Row], analyses: Sequence[Analysis], left_out: LeftOut) -> list[str]:
     found = list(_of_the_register([row.entry for row in rows]))
     for kind, problem in ((DAMAGED, "could not be read"), (MISPLACED, "held another run")):
-        if names := [each.name for each in left_out if each.kind == kind]:
+        if names := [name for name, why in left_out.items() if why.kind == kind]:
             found.append(f"{kind}: {some_of(names)} {problem}. See “Left out”.")
     for analysis in analyses:
         found += [*_of_people(analysis), *_of_progress(analysis), *_of_likeness(analysis)]
@@ -87,21 +98,16 @@ def notices(
     if left_out:
         found.append(f"Left out: {plural(len(left_out), 'folder')}, listed below with the reasons.")
     if len(analyses) > 1:
-        found.append(
-            "These sessions are of several studies, cohorts or kinds of training, and each has "
-            "its own results."
-        )
+        found.append("Each of these studies, cohorts or kinds of training has its own results.")
     return list(dict.fromkeys(found))
 
 
 def _of_the_register(entries: Sequence[Entry]) -> Iterator[str]:
     """Name each person and visit that was taken out, and where disk and register disagree."""
-    excluded = defaultdict(list)
-    for entry in entries:
-        if entry.excluded and not entry.excluded.chosen:
-            excluded[entry.excluded].append(f"{entry.participant} visit {entry.visit}")
-    for exclusion, visits in excluded.items():
-        yield f"{exclusion.kind}, and left out: {some_of(visits)}. {exclusion.why}"
+    for why, own in split(entries, lambda entry: entry.excluded).items():
+        if why and not why.chosen:
+            visits = some_of(f"{entry.participant} visit {entry.visit}" for entry in own)
+            yield f"{why.kind}, and left out: {visits}. {why.why}"
     present = {(e.participant, e.visit, e.study.info.started) for e in entries if e.study}
     for cohort in {e.cohort.folder: e.cohort for e in entries if e.cohort}.values():
         missing = []
@@ -127,10 +133,7 @@ def _of_the_register(entries: Sequence[Entry]) -> Iterator[str]:
 
 def _of_people(analysis: Analysis) -> Iterator[str]:
     entries = [row.entry for row in analysis.rows]
-    spelt = [
-        f"{(e.study or e.session.info).participant} as {e.spelling}" for e in entries if e.spelling
-    ]
-    if spelt:
+    if spelt := [f"{e.session.info.participant} as {e.spelling}" for e in entries if e.spelling]:
         yield f"Codes that differ only in spelling are one person: {some_of(spelt)}."
     if analysis.unit == "profile":
         yield (
@@ -139,11 +142,8 @@ def _of_people(analysis: Analysis) -> Iterator[str]:
         )
     elif not analysis.by_participant and len({entry.participant for entry in entries}) > 1:
         yield "Some sessions have no participant code, so all count as one person's."
-    users = split(
-        (r for r in analysis.rows if r.entry.session.profile), lambda r: id(r.entry.session.profile)
-    )
-    for rows in users.values():
-        if len(codes := {row.entry.participant or "" for row in rows} - {""}) > 1:
+    for _, users in profiles_of(entries):
+        if len(codes := {entry.participant or "" for entry in users} - {""}) > 1:
             yield f"One profile served {some_of(sorted(codes))}. They count as several people."
     for arm in analysis.arms:
         if had := [str(analysis.person_of(row)) for row in arm.rows if row.entry.had_fallback]:

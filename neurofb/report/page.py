@@ -1,9 +1,9 @@
 """Puts the report together and writes it."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from neurofb.errors import InputError
 from neurofb.io.files import require_new, unused_name, write_whole
 from neurofb.report import flow, records
 from neurofb.report.analysis import Analysis, select
-from neurofb.report.blocks import Block, Paragraph, ReportTable, Section
+from neurofb.report.blocks import Block, Paragraph, Section
 from neurofb.report.checklist import checklist
 from neurofb.report.figures import drawing
 from neurofb.report.measures import MEASURES, Row, read_rows
@@ -60,17 +60,17 @@ def write_report(
         The HTML file that was written.
     """
     paths = as_paths(folders)
-    rows, passed_over = read_rows(paths)
+    rows, left_out = read_rows(paths)
     path = _new_file(Path(out or paths[0]), "report.html")
     table = None if csv is None else _new_file(Path(csv), "report.csv")
     if table and path.resolve() == table.resolve():
         raise InputError(f"The report and the CSV would both be '{path}'. Give each its own name.")
     analyses, uncounted = select(rows)
-    reasons = {each.name: each.reason for each in uncounted}
+    left_out |= uncounted
     with drawing():
-        _write(path, _render(rows, analyses, passed_over + uncounted, reasons))
+        _write(path, _render(rows, analyses, left_out))
     if table is not None:
-        _write(table, as_csv(rows, analyses, reasons))
+        _write(table, as_csv(rows, left_out))
     return path
 
 
@@ -89,22 +89,17 @@ def _write(path: Path, text: str) -> None:
     write_whole(path, text.encode(errors="replace").decode())
 
 
-def _render(
-    rows: Sequence[Row],
-    analyses: Sequence[Analysis],
-    left_out: Sequence[LeftOut],
-    reasons: Mapping[str, str],
-) -> str:
+def _render(rows: Sequence[Row], analyses: Sequence[Analysis], left_out: LeftOut) -> str:
     entries = [row.entry for row in rows]
     findings, checklists = [], []
     for index, analysis in enumerate(analyses, start=1):
         which = f" {index}: {_title(analysis)}" * (len(analyses) > 1)
+        section = partial(Section, suffix=f"-of-{index}" * (index > 1))
         blocks = [*(opening(analysis) if which else []), *results(analysis)]
-        findings.append(_own_ids(Section(f"Results{which}", blocks, "results"), index))
+        findings.append(section(f"Results{which}", blocks, "results"))
         text = [Paragraph(methods(analysis), style="methods")] if analysis.arms else []
-        findings.append(_own_ids(Section(f"Methods{which}", text, "methods"), index))
-        cred = Section(f"CRED-nf checklist{which}", checklist(analysis), "checklist")
-        checklists.append(_own_ids(cred, index))
+        findings.append(section(f"Methods{which}", text, "methods"))
+        checklists.append(section(f"CRED-nf checklist{which}", checklist(analysis), "checklist"))
     traces = Section("Traces", records.trace_blocks(rows), "traces")
     early = len(rows) <= _MOST_EARLY_TRACES
     measures = [m for m in MEASURES if any(m in row.values for row in rows)]
@@ -116,7 +111,7 @@ def _render(
         *[traces] * early,
         Section("Left out", accounts + records.left_out_blocks(left_out), "not-counted"),
         Section("Calibration", records.calibration_blocks(entries), "calibration"),
-        Section("Sessions", records.session_blocks(rows, reasons), "sessions"),
+        Section("Sessions", records.session_blocks(rows, left_out), "sessions"),
         Section("Latency and faults", records.technical_blocks(entries), "technical"),
         *checklists,
         Section("Definitions", definitions, "definitions"),
@@ -140,18 +135,6 @@ def _render(
 
 def _title(analysis: Analysis) -> str:
     return analysis.level.name if analysis.design is None else analysis.design.title
-
-
-def _own_ids(section: Section, index: int) -> Section:
-    """Keep the tables of a further study apart from the first one's, for scripts."""
-    if index == 1:
-        return section
-    blocks: list[Block] = []
-    for block in section.blocks:
-        if isinstance(block, ReportTable):
-            block = replace(block, id=f"{block.id}-of-{index}")
-        blocks.append(_own_ids(block, index) if isinstance(block, Section) else block)
-    return replace(section, blocks=blocks, id=section.id and f"{section.id}-of-{index}")
 
 
 def _facts(rows: Sequence[Row]) -> dict[str, str]:

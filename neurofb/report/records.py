@@ -5,11 +5,12 @@ A cohort has over a thousand sessions, so beyond a limit each part gives the gis
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from calibration.features import LEARNT_FEATURE_SETS
 from calibration.profile import Profile
 from neurofb.figures import CAPTION, decoder_figure
 from neurofb.loop.conditions import stored_condition
@@ -19,7 +20,6 @@ from neurofb.report.blocks import (
     Block,
     Cell,
     Paragraph,
-    ReportImage,
     ReportTable,
     Section,
     number_cell,
@@ -50,29 +50,29 @@ _SOME_DRAWN = (
     "one participant's folder to see all of theirs."
 )
 _GUESSING = "The decoder is at chance, so its sessions are left out of the decoded measures."
+_ADVICE = ("Go on", "Feedback", "Next")
+"""It was for the operator on the day, and a study may have played something else."""
 _PERCENTILES = {"Median": 50, "95th percentile": 95, "99th percentile": 99, "Longest": 100}
 
 
-def _shown(table: ReportTable, what: str) -> list[Block]:
-    """Fold a long table."""
+def _shown(table: ReportTable, what: str, otherwise: str = "") -> list[Block]:
+    """Fold a long table, and say `otherwise` for an empty one."""
     if len(table.rows) > _MOST_OPEN_ROWS:
         return [Section(f"{what} ({len(table.rows)} rows)", [table], folded=True)]
-    return [table] * bool(table.rows)
+    return [table] if table.rows else [Paragraph(otherwise)] * bool(otherwise)
 
 
-def left_out_blocks(left_out: Sequence[LeftOut]) -> list[Block]:
-    rows = [[Cell(each.name, data={"left-out": each.name}), Cell(each.reason)] for each in left_out]
-    caption = "These enter no mean and no test."
+def left_out_blocks(left_out: LeftOut) -> list[Block]:
+    rows = [[Cell(name, data={"left-out": name}), Cell(str(why))] for name, why in left_out.items()]
+    second = ", but the one with all that was withdrawn or set aside"
+    caption = f"These enter no result{second * any(why.chosen for why in left_out.values())}."
     return _shown(ReportTable("left-out", ["Folder", "Why"], rows, caption), "Each folder")
 
 
 def profiles_of(entries: Sequence[Entry]) -> list[tuple[Profile, list[Entry]]]:
     """Return each distinct profile with the sessions that used it."""
-    found: dict[int, tuple[Profile, list[Entry]]] = {}
-    for entry in entries:
-        if (profile := entry.session.profile) is not None:
-            found.setdefault(id(profile), (profile, []))[1].append(entry)
-    return list(found.values())
+    users = split(entries, lambda entry: id(entry.session.profile)).values()
+    return [(profile, own) for own in users if (profile := own[0].session.profile)]
 
 
 def calibration_blocks(entries: Sequence[Entry]) -> list[Block]:
@@ -82,7 +82,7 @@ def calibration_blocks(entries: Sequence[Entry]) -> list[Block]:
     sections, overview = [], []
     many, drawn = len(profiles) > _MOST_OPEN_PROFILES, _to_draw(profiles)
     for index, (profile, users) in enumerate(profiles, start=1):
-        rows = [finding for finding in profile.verdict.findings() if finding[0] != "Next"]
+        rows = [finding for finding in profile.verdict.findings() if finding[0] not in _ADVICE]
         rows += [("Warning", _GUESSING)] * is_guessing(profile)
         rows += [("Gains", _gains(profile)), ("Channels", ", ".join(profile.decoder.used))]
         table = text_table(f"calibration-{index}", [], rows, f"Used in: {_which(users, entries)}")
@@ -92,13 +92,13 @@ def calibration_blocks(entries: Sequence[Entry]) -> list[Block]:
         if id(profile) in drawn and (figure := decoder_figure(profile.decoder)):
             blocks.append(picture(figure, CAPTION, f"decoder-{index}", small=many))
         sections.append(Section(name, blocks, folded=many))
-        effect = profile.verdict.effect
+        effect, learnt = profile.verdict.effect, profile.decoder.features in LEARNT_FEATURE_SETS
         overview.append(
             [
                 Cell(name),
                 Cell(str(profile.date or NOTHING)),
                 number_cell(len(profile.decoder.used), 0, "channels"),
-                number_cell(profile.verdict.auc, 2, "auc"),
+                number_cell(profile.verdict.auc if learnt else math.nan, 2, "auc"),
                 number_cell(math.nan if effect is None else effect.size, 0, "effect"),
                 Cell(_gains(profile)),
                 number_cell(len(profile.verdict.warnings) + is_guessing(profile), 0, "warnings"),
@@ -130,25 +130,17 @@ def _to_draw(profiles: Sequence[tuple[Profile, Sequence[Entry]]]) -> set[int]:
     return set([*firsts.values()][:_MOST_DECODER_PICTURES])
 
 
-def session_blocks(rows: Sequence[Row], reasons: Mapping[str, str]) -> list[Block]:
+def session_blocks(rows: Sequence[Row], left_out: LeftOut) -> list[Block]:
     blocks = []
     visits = split((r for r in rows if r.entry.study), lambda row: row.entry.session.folder.parent)
     if len(visits) > 1:
-        columns = [
-            "Participant",
-            "Visit",
-            "Group",
-            "Date",
-            "Runs done",
-            "Ring scale",
-            ARTIFACTS.label,
-        ]
+        columns = ["Participant", "Visit", "Group", "Date", "Runs", "Ring scale", ARTIFACTS.label]
         table = ReportTable("by-visit", columns, [*map(_visit, visits.values())])
         blocks += _shown(table, "By visit")
     if len(rows) > MOST_SESSIONS:
         text = f"For a row on each of the {len(rows)} sessions, make the report with --csv FILE."
         return [*blocks, Paragraph(text)]
-    return blocks + _shown(_session_table(rows, reasons), "By session")
+    return blocks + _shown(_session_table(rows, left_out), "By session")
 
 
 def _visit(rows: Sequence[Row]) -> list[Cell]:
@@ -166,7 +158,7 @@ def _visit(rows: Sequence[Row]) -> list[Cell]:
     ]
 
 
-def _session_table(rows: Sequence[Row], reasons: Mapping[str, str]) -> ReportTable:
+def _session_table(rows: Sequence[Row], left_out: LeftOut) -> ReportTable:
     facts = {
         "Participant": [row.entry.participant for row in rows],
         "Course": [row.entry.session.info.course for row in rows],
@@ -177,7 +169,7 @@ def _session_table(rows: Sequence[Row], reasons: Mapping[str, str]) -> ReportTab
     lines = []
     for index, row in enumerate(rows):
         entry = row.entry
-        notes = [_OUTCOMES.get(entry.session.info.outcome), "not counted" * (entry.name in reasons)]
+        notes = [_OUTCOMES.get(entry.session.info.outcome), "left out" * (entry.name in left_out)]
         link = f"#session-{index + 1}" * (entry.name in linked)
         lines.append(
             [
@@ -206,28 +198,23 @@ def _traced(rows: Sequence[Row]) -> list[Row]:
 
 def trace_blocks(rows: Sequence[Row]) -> list[Block]:
     if not (traced := {row.entry.name for row in _traced(rows)}):
-        text = (
-            f"Traces are drawn for up to {MOST_TRACES} sessions. Report one visit to see its own."
-        )
+        text = f"Traces are drawn for up to {MOST_TRACES} sessions. Report one visit for its own."
         return [Paragraph(text)] * (sum(LENGTH in row.values for row in rows) > MOST_TRACES)
-    pictures: list[ReportImage] = []
+    pictures: list[Block] = []
     for index, entry in enumerate((row.entry for row in rows), start=1):
         if entry.name in traced:
             started = entry.session.info.started[:19].replace("T", " ")
             caption = f"{entry.name}: {_what_ran(entry)}, started {started}."
             pictures.append(trace_picture(entry, caption, f"session-{index}"))
-    return [*pictures]
+    return pictures
 
 
 def technical_blocks(entries: Sequence[Entry]) -> list[Block]:
     no_latency = "Latency is measured only in live sessions, and none of these has any recorded."
     no_fault = "No fault and no action of the operator was logged."
     return [
-        *(_shown(_latency_table(entries), "Latency") or [Paragraph(no_latency)]),
-        *(
-            _shown(_fault_table(entries), "Faults and the operator's actions")
-            or [Paragraph(no_fault)]
-        ),
+        *_shown(_latency_table(entries), "Latency", no_latency),
+        *_shown(_fault_table(entries), "Faults and the operator's actions", no_fault),
         *_shown(_warning_table(entries), "Warnings"),
     ]
 

@@ -1,13 +1,14 @@
 """The results of one analysis, section by section."""
 
-import itertools
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import starmap
 
+from calibration.pooling import pool
 from neurofb.loop.conditions import stored_condition
-from neurofb.report import figures
+from neurofb.report import figures, flow
 from neurofb.report.analysis import Analysis, Arm, Finding, split
 from neurofb.report.blocks import (
     NOTHING,
@@ -18,30 +19,27 @@ from neurofb.report.blocks import (
     Section,
     degrees,
     estimate_cell,
-    interval,
+    joined,
     number,
     number_cell,
     p_value,
     plural,
     sizes,
+    span,
     spoken,
     spoken_test,
 )
-from neurofb.report.flow import participants
 from neurofb.report.measures import (
-    BAND_POWER,
     FLIGHT_TIME,
     FOLLOWING,
-    HEART_RATE,
     OUTCOMES,
-    RMSSD,
     STAGE_SHARE,
-    VOLUME,
     Measure,
     Row,
+    doses_of,
 )
-from neurofb.report.methods import conditions, joined, span
-from neurofb.report.statistics import WELCH, Estimate, adjusted_difference, difference, mean_of
+from neurofb.report.methods import conditions, priors
+from neurofb.report.statistics import WELCH, adjusted_difference, difference, mean_of
 
 _GUESSES = ("real", "sham", "silence", "unsure")
 _PRIMARY = "Primary outcome."
@@ -49,7 +47,7 @@ _CONTINGENCY = (FOLLOWING, STAGE_SHARE)
 
 
 def results(analysis: Analysis) -> list[Block]:
-    people = Section("Participants", participants(analysis))
+    people = Section("Participants", flow.participants(analysis))
     if not analysis.arms:
         return [people] * (analysis.cohort is not None)
     return [
@@ -57,6 +55,7 @@ def results(analysis: Analysis) -> list[Block]:
         Section("Conditions", [Paragraph(text, lead) for lead, text in conditions(analysis)]),
         Section("Outcomes by condition", _outcomes(analysis)),
         Section("What the feedback followed", _feedback(analysis)),
+        Section("Does the sound calm?", _calming(analysis)),
         Section("Comparisons", _comparisons(analysis)),
         Section("Learning", _learning(analysis)),
         Section("Baseline and transfer runs", _silent_runs(analysis)),
@@ -82,10 +81,7 @@ def opening(analysis: Analysis, notices: Sequence[Block] = ()) -> list[Block]:
         f"and all others are. {_units(analysis)}"
     )
     text = f"{finding_sentence(finding)} {_pooling([finding])}"
-    blocks: list[Block] = [
-        Paragraph(text, _PRIMARY, "primary"),
-        *_allowing_for_rings(analysis, finding),
-    ]
+    blocks = [Paragraph(text, _PRIMARY, "primary"), *_allowing_for_rings(analysis, finding)]
     tables = [_test_table("primary", [finding], caption)]
     if (whole := analysis.primary_with_withdrawn) is not None:
         lead = "With all that was withdrawn or set aside:"
@@ -95,23 +91,19 @@ def opening(analysis: Analysis, notices: Sequence[Block] = ()) -> list[Block]:
     return [*blocks, *notices, *figures.primary(analysis, finding), details]
 
 
-def _allowing_for_rings(analysis: Analysis, finding: Finding) -> list[Block]:
+def _allowing_for_rings(analysis: Analysis, finding: Finding) -> list[Paragraph]:
     """Between people, flight time also depends on the size of each one's rings."""
-    known = {u: scale for u, scale in analysis.ring_scales.items() if u in finding.test.units}
+    flown = (row for row in analysis.rows if analysis.unit_of(row) in finding.test.units)
+    scales = analysis.means((row, row.entry.ring_scale) for row in flown if row.entry.ring_scale)
     apart = finding.measure is FLIGHT_TIME and finding.test.name == WELCH and all(finding.sides)
-    if not apart or known.keys() != finding.test.units or len(set(known.values())) < 2:
+    if not apart or scales.keys() != finding.test.units or len(set(scales.values())) < 2:
         return []
-    logs = {unit: math.log(scale) for unit, scale in known.items()}
+    a, b = (mean_of([scales[unit] for unit in side]).mean for side in finding.sides)
+    text = f"Their scale was {span(scales.values(), 2)}, and on average {a:.2f} against {b:.2f}."
     first, second = finding.sides
-    means = (mean_of([known[unit] for unit in side]).mean for side in finding.sides)
-    text = "Their scale was {}, and on average {:.2f} against {:.2f}.".format(
-        span(known.values(), 2), *means
-    )
-    if adjusted := adjusted_difference(first, second, logs):
-        text += (
-            f" With its logarithm as a covariate, the difference is "
-            f"{spoken(adjusted[0], 1, signed=True)}, p {p_value(adjusted[1], spoken=True)}."
-        )
+    if test := adjusted_difference(first, second, {u: math.log(s) for u, s in scales.items()}):
+        result = f"{spoken(test.estimate, 1, signed=True)}, p {p_value(test.p, spoken=True)}"
+        text += f" With its logarithm as a covariate, the difference is {result}."
     return [Paragraph(text, "Ring size differed between people.")]
 
 
@@ -145,64 +137,56 @@ def _outcomes(analysis: Analysis) -> list[Block]:
 def _means(
     id: str, analysis: Analysis, arms: Sequence[Arm], measures: Sequence[Measure], **keys: object
 ) -> ReportTable:
-    units = [analysis.n_units(arm) for arm in arms]
-    own = [{"condition": arm.key, "group": arm.group, **keys} for arm in arms]
-    counts = (
-        replace(estimate_cell(Estimate(n, math.nan), 0, key | {"measure": "count"}), text=str(n))
-        for n, key in zip(units, own, strict=True)
-    )
+    own = [(arm, {"condition": arm.key, "group": arm.group, **keys}) for arm in arms]
+    counts = (_count_cell(analysis.n_units(arm), key | {"measure": "count"}) for arm, key in own)
     rows = [[Cell(f"{analysis.unit.capitalize()}s"), *counts]]
     for measure in measures:
-        row = [Cell(measure.label)]
-        for arm, n, key in zip(arms, units, own, strict=True):
-            values = analysis.values(arm.rows, measure)
-            row.append(_mean_cell(values, n, measure, key | {"measure": measure.key}))
-        rows.append(row)
+        rows.append([Cell(measure.label), *(_mean_cell(analysis, measure, *each) for each in own)])
         if measure is FLIGHT_TIME:
-            rows.append([Cell("Flights without a miss (censored)"), *map(_censored, arms, own)])
+            rows.append([Cell("Flights without a miss (censored)"), *starmap(_censored, own)])
     caption = f"Means over {analysis.unit}s, with their 95 % confidence intervals (Student's t)."
-    if max(units) < 2:
+    if max(map(analysis.n_units, arms)) < 2:
         caption = f"There is one {analysis.unit} to a condition, and so no confidence interval."
     return ReportTable(id, ["", *(arm.label for arm in arms)], rows, caption)
 
 
-def _mean_cell(
-    values: Mapping[str, float], n_units: int, measure: Measure, keys: Mapping[str, object]
-) -> Cell:
-    mean = mean_of([*values.values()])
-    shown = interval(mean.within(*measure.limits), measure.decimals)
-    cell = replace(estimate_cell(mean, measure.decimals, keys), detail=shown)
-    if 0 < len(values) < n_units:
-        return replace(cell, detail=f"{cell.detail} (n = {len(values)})")
-    return cell
+def _count_cell(n: int, keys: dict[str, object]) -> Cell:
+    return Cell(str(n), data=keys | {"n": n}, numeric=True)
+
+
+def _mean_cell(analysis: Analysis, measure: Measure, arm: Arm, keys: dict[str, object]) -> Cell:
+    mean = mean_of([*analysis.values(arm.rows, measure).values()])
+    cell = estimate_cell(mean, measure.decimals, keys | {"measure": measure.key}, measure.limits)
+    fewer = f" (n = {mean.n})" * (0 < mean.n < analysis.n_units(arm))
+    return replace(cell, detail=cell.detail + fewer)
 
 
 def _censored(arm: Arm, keys: dict[str, object]) -> Cell:
-    flights = [flight for row in arm.rows for flight in row.flights]
-    n = sum(flight.censored for flight in flights)
-    cell = estimate_cell(Estimate(n, math.nan), 0, keys | {"measure": "no_miss"})
-    return replace(cell, text=f"{n} of {len(flights)}" if flights else NOTHING)
+    flights = [flight.censored for row in arm.rows for flight in row.flights]
+    cell = _count_cell(sum(flights), keys | {"measure": "no_miss"})
+    return replace(cell, text=f"{cell.text} of {len(flights)}" if flights else NOTHING)
 
 
 def _feedback(analysis: Analysis) -> list[Block]:
-    stages = sorted({stage for arm in analysis.arms for row in arm.rows for stage in row.dose})
-    table = _means("contingency", analysis, analysis.arms, _CONTINGENCY[: 1 + bool(stages)])
-    doses = [[Cell(f"Mean volume at difficulty {s:g}"), *_doses(analysis, s)] for s in stages]
+    doses = doses_of(row for arm in analysis.arms for row in arm.rows)
+    measures = [*_CONTINGENCY, *doses] if doses else [FOLLOWING]
+    table = _means("contingency", analysis, analysis.arms, measures)
     caption = (
-        f"Real feedback follows the person{' within a stage of the task' * bool(stages)}. A sham "
+        f"Real feedback follows the person{' within a stage of the task' * bool(doses)}. A sham "
         f"does not, and should give the same dose. {table.caption}"
     )
-    table = replace(table, rows=[*table.rows[1:], *doses], caption=caption)
-    return [table, *figures.time_course(analysis)]
+    return [replace(table, rows=table.rows[1:], caption=caption), *figures.time_course(analysis)]
 
 
-def _doses(analysis: Analysis, stage: float) -> list[Cell]:
-    cells = []
-    for arm in analysis.arms:
-        doses = analysis.means(arm.rows, lambda row: row.dose.get(stage, math.nan))
-        keys = {"condition": arm.key, "group": arm.group, "measure": "dose", "stage": stage}
-        cells.append(_mean_cell(doses, analysis.n_units(arm), VOLUME, keys))
-    return cells
+def _calming(analysis: Analysis) -> list[Block]:
+    """Give the answer of the group's calibrations, which no prior and no condition enters."""
+    firsts = split((r for r in analysis.counted if r.entry.session.profile), analysis.person_of)
+    profiles = (own[0].entry.session.profile for own in firsts.values())
+    pooled = pool(filter(None, profiles))
+    screened = "Those who were screened out are not among them, which favours calming."
+    caveat = screened * bool(pooled and analysis.cohort and analysis.cohort.screened_out)
+    text = joined([pooled.sentence() if pooled else "", caveat, priors(analysis, named=True)])
+    return [Paragraph(text)] if text else []
 
 
 def _comparisons(analysis: Analysis) -> list[Block]:
@@ -227,7 +211,8 @@ def _silent_runs(analysis: Analysis) -> list[Block]:
     ):
         if not (arms := analysis.silent_runs(kind)):
             continue
-        wanted = (analysis.level, BAND_POWER, HEART_RATE, RMSSD) if kind == "baseline" else OUTCOMES
+        at_rest = (analysis.level.key, "band_power", "heart_rate", "rmssd")
+        wanted = [m for m in OUTCOMES if kind != "baseline" or m.key in at_rest]
         measures = [m for m in wanted if any(m in row.values for a in arms for row in a.rows)]
         rows: list[Sequence[Cell]] = []
         for visit in sorted({row.entry.visit or 1 for arm in arms for row in arm.rows}):
@@ -248,16 +233,13 @@ def _tests(id: str, analysis: Analysis, findings: Sequence[Finding], method: str
         f"Two-sided tests. {_units(analysis)} Holm's p is corrected for all "
         f"{plural(analysis.n_secondary, 'secondary test')} of these results; the intervals are not."
     )
-    if not (n_tests := sum(math.isfinite(each.test.p) for each in findings)):
-        table = _test_table(id, findings, method, analysis.run)
-        return [Section("Estimates, from too few values for a test", [table], folded=True)]
+    n_tests = sum(math.isfinite(each.test.p) for each in findings)
     n_held = sum(each.p_holm < 0.05 for each in findings)
     title = f"{plural(n_tests, 'secondary test')}, of which {n_held} with p < 0.05 after correction"
-    return [
-        Section(
-            title, [_test_table(id, findings, f"{caption} {method}", analysis.run)], folded=True
-        )
-    ]
+    if not n_tests:
+        title, caption = "Estimates, from too few values for a test", ""
+    table = _test_table(id, findings, joined([caption, method]), analysis.run)
+    return [Section(title, [table], folded=True)]
 
 
 def _heading(finding: Finding, run: str) -> str:
@@ -272,10 +254,9 @@ def _test_table(id: str, findings: Sequence[Finding], caption: str, run: str = "
     columns = ["", "Estimate\n(95 % CI)", "Test", "n", "t (df)", "Effect size", "p", "Holm's p"]
     if not any(math.isfinite(each.p_holm) for each in findings):
         columns = columns[: 7 if any(math.isfinite(each.test.p) for each in findings) else 2]
-    by_heading: dict[str, list[list[Cell]]] = {}
-    for each in findings:
-        by_heading.setdefault(_heading(each, run), []).append(_test_row(each)[: len(columns)])
-    rows = [row for heading, own in by_heading.items() for row in ([Cell(heading)], *own)]
+    rows = []
+    for heading, own in split(findings, lambda each: _heading(each, run)).items():
+        rows += [[Cell(heading)], *(_test_row(each)[: len(columns)] for each in own)]
     return ReportTable(id, columns, rows, caption)
 
 
@@ -305,7 +286,7 @@ def _test_row(finding: Finding) -> list[Cell]:
     ]
     return [
         Cell(measure.label),
-        estimate_cell(test.estimate, decimals, keys, signed=True),
+        estimate_cell(test.estimate, decimals, keys),
         Cell(test.name if tested else NOTHING),
         *(Cell(text, numeric=True) for text in texts),
     ]
@@ -328,7 +309,7 @@ def guessing_sentence(analysis: Analysis) -> str | None:
     if not {"real", "sham"} <= by_truth.keys():
         return None
     real, sham = (
-        analysis.means(by_truth[truth], lambda row: 100 * (row.entry.answers["guess"] == "real"))
+        analysis.means((r, 100 * (r.entry.answers["guess"] == "real")) for r in by_truth[truth])
         for truth in ("real", "sham")
     )
     test = difference(real, sham)
@@ -348,14 +329,10 @@ def _blinding(analysis: Analysis) -> list[Block]:
     rows = []
     for name, own in split(_guessed(analysis), lambda row: str(row.entry.condition)).items():
         counts = Counter(row.entry.answers["guess"] for row in own)
-        index = mean_of([*analysis.means(own, score).values()])
-        rows.append(
-            [
-                Cell(stored_condition(name).label),
-                *(number_cell(counts[guess], 0, guess, condition=name) for guess in _GUESSES),
-                estimate_cell(index, 2, {"condition": name, "measure": "bang"}, signed=True),
-            ]
-        )
+        index = mean_of([*analysis.means((row, score(row)) for row in own).values()])
+        cells = [number_cell(counts[guess], 0, guess, condition=name) for guess in _GUESSES]
+        cells.append(estimate_cell(index, 2, {"condition": name, "measure": "bang"}, (-1, 1)))
+        rows.append([Cell(stored_condition(name).label), *cells])
     if not rows:
         return []
     caption = (
@@ -365,11 +342,8 @@ def _blinding(analysis: Analysis) -> list[Block]:
         "silence from sound."
     )
     columns = ["Played", *(guess.capitalize() for guess in _GUESSES), "Bang's index"]
-    sentence = guessing_sentence(analysis)
-    return [
-        *([Paragraph(sentence)] if sentence else []),
-        ReportTable("blinding", columns, rows, caption),
-    ]
+    table = ReportTable("blinding", columns, rows, caption)
+    return [Paragraph(text), table] if (text := guessing_sentence(analysis)) else [table]
 
 
 def _questions(analysis: Analysis) -> list[Block]:
@@ -378,13 +352,12 @@ def _questions(analysis: Analysis) -> list[Block]:
     for key, question in questions.items():
         counts = [Counter(row.entry.answers.get(key) for row in arm.rows) for arm in analysis.arms]
         rows.append([Cell(question.text)])
-        for choice in itertools.chain(question.choices, [None]):
+        for choice in (*question.choices, None):
             cells = [
                 number_cell(count[choice], 0, key, condition=arm.key, answer=choice)
                 for arm, count in zip(analysis.arms, counts, strict=True)
             ]
             rows.append([Cell("No answer" if choice is None else choice), *cells])
     columns = ["", *(arm.label for arm in analysis.arms)]
-    return [
-        ReportTable("questions", columns, rows, f"{analysis.run.capitalize()}s, by their answer.")
-    ] * bool(rows)
+    caption = f"{analysis.run.capitalize()}s, by their answer."
+    return [ReportTable("questions", columns, rows, caption)] if rows else []

@@ -1,11 +1,12 @@
 """The measures of each session as a CSV file, for an analysis of the user's own."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from neurofb.report.analysis import Analysis
-from neurofb.report.measures import LENGTH, MEASURES, Row
+from neurofb.report.measures import LENGTH, MEASURES, Row, doses_of
+from neurofb.study.cohort import LeftOut
 
+_OF_THE_ENTRY = ("participant", "visit", "condition", "group", "planned", "kind")
 # Where a spreadsheet would begin a formula. In many locales it splits a line at each semicolon.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@])")
 # What it would turn into a number, a date or a truth value. A plain whole number reads the same.
@@ -17,53 +18,35 @@ _CONVERTED = re.compile(
 )
 
 
-def as_csv(rows: Sequence[Row], analyses: Sequence[Analysis], reasons: Mapping[str, str]) -> str:
+def as_csv(rows: Sequence[Row], left_out: LeftOut) -> str:
     """Give a row to each session but the calibrations. What blinding hides is empty."""
-    counted = {row.entry.name for analysis in analyses for row in analysis.counted}
-    rows = [row for row in rows if row.entry.session.info.settings is not None]
-    stages = sorted({stage for row in rows for stage in row.dose})
-    questions = dict.fromkeys(key for row in rows for key in row.entry.answers)
-    lines = [
-        ",".join(
-            [
-                *(
-                    "participant",
-                    "visit",
-                    "condition",
-                    "group",
-                    "planned",
-                    "kind",
-                    "trial",
-                    "course",
-                ),
-                *(measure.key for measure in (*MEASURES, LENGTH)),
-                *("flights", "censored"),
-                *(f"dose_{stage:g}" for stage in stages),
-                *(f"answer_{key}" for key in questions),
-                *("counted", "left_out", "study", "session", "started"),
-                *("ring_scale", "view", "stick", "prior"),
-            ]
-        )
-    ]
-    for row in rows:
-        entry, info = row.entry, row.entry.session.info
-        flights = len(row.flights), sum(flight.censored for flight in row.flights)
-        cells = [
-            *(entry.participant, entry.visit, entry.condition, entry.group, entry.planned),
-            *(entry.kind, entry.trial and entry.trial.number, info.course),
-            *(row.values.get(measure) for measure in (*MEASURES, LENGTH)),
-            *(flights if row.flights else (None, None)),
-            *map(row.dose.get, stages),
-            *map(entry.answers.get, questions),
-            *(int(entry.name in counted), reasons.get(entry.name)),
-            *(entry.study and entry.study.design.title, entry.name),
-            None if entry.blind else info.started,  # The gaps would give the flights' lengths.
-            *(entry.ring_scale, info.view, info.stick),
-            entry.session.profile and entry.session.profile.prior,
-        ]
-        lines.append(",".join(map(_as_cell, cells)))
+    measured = [row for row in rows if row.entry.session.info.settings is not None]
+    doses = doses_of(measured)
+    questions = dict.fromkeys(key for row in measured for key in row.entry.answers)
+
+    def cells(row: Row) -> dict[str, object]:
+        entry, info, why = row.entry, row.entry.session.info, left_out.get(row.entry.name)
+        return {
+            **{key: getattr(entry, key) for key in _OF_THE_ENTRY},
+            "trial": entry.trial and entry.trial.number,
+            "course": info.course,
+            **{each.key: row.values.get(each) for each in (*MEASURES, LENGTH)},
+            "flights": len(row.flights) or None,
+            "censored": sum(flight.censored for flight in row.flights) if row.flights else None,
+            **{each.key: row.values.get(each) for each in doses},
+            **{f"answer_{key}": entry.answers.get(key) for key in questions},
+            "counted": int(not (why or entry.blind)),
+            "left_out": why and str(why),
+            "study": entry.study and entry.study.design.title,
+            "session": entry.name,
+            "started": None if entry.blind else info.started,  # Gaps would give flights' lengths.
+            **{"ring_scale": entry.ring_scale, "view": info.view, "stick": info.stick},
+            "prior": entry.session.profile and entry.session.profile.prior,
+        }
+
+    lines = [cells(rows[0]), *(map(_as_cell, cells(row).values()) for row in measured)]
     # Without the byte order mark, Excel reads the file in the computer's own code page.
-    return "\ufeff" + "".join(f"{line}\n" for line in lines)
+    return "\ufeff" + "".join(",".join(line) + "\n" for line in lines)
 
 
 def _as_cell(value: object) -> str:

@@ -1,8 +1,9 @@
-"""Estimates and tests on plain numbers, by scipy.stats. Intervals are 95 %, and p is two-sided."""
+"""Estimates and tests on plain numbers. Intervals are 95 %, and p is two-sided."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 from scipy import stats
@@ -50,24 +51,22 @@ def mean_of(values: Sequence[float]) -> Estimate:
     return against_zero(values).estimate
 
 
-def mean_band(samples: Sequence[Sequence[float]]) -> np.ndarray:
-    """Do as `mean_of` for many samples at once: means, low and high ends, shape (3, n_samples)."""
-    n = np.array([len(each) for each in samples])
-    means = np.array([np.mean(each) if len(each) else np.nan for each in samples])
-    spreads = np.array([np.std(each, ddof=1) if len(each) > 1 else np.nan for each in samples])
-    half = stats.t.ppf(0.975, np.maximum(n - 1, 1)) * spreads / np.sqrt(np.maximum(n, 1))
-    return np.array([means, means - half, means + half])
+def _t_test(
+    name: str, sizes: tuple[int, ...], mean: float, error: float, df: float, effect: float
+) -> TTest:
+    """Test a mean against zero, by t = mean / its standard error."""
+    half, t = float(stats.t.isf(0.025, df)) * error, mean / error
+    estimate = Estimate(sum(sizes), mean, mean - half, mean + half)
+    return TTest(name, sizes, estimate, t, df, float(2 * stats.t.sf(abs(t), df)), effect)
 
 
 def against_zero(values: Sequence[float], name: str = ONE_SAMPLE) -> TTest:
     n = len(values)
-    mean = float(np.mean(values)) if n else math.nan
+    mean = fmean(values) if n else math.nan
     if not _varies(values):
         return TTest(name, (n,), Estimate(n, mean, *[mean] * 2 * (n > 1)))
-    found = stats.ttest_1samp(values, 0)
-    estimate = Estimate(n, mean, *map(float, found.confidence_interval()))
-    t, df, p = map(float, (found.statistic, found.df, found.pvalue))
-    return TTest(name, (n,), estimate, t, df, p, t / math.sqrt(n))
+    spread = float(np.std(values, ddof=1))
+    return _t_test(name, (n,), mean, spread / math.sqrt(n), n - 1, mean / spread)
 
 
 def difference(first: Mapping[str, float], second: Mapping[str, float]) -> TTest:
@@ -88,32 +87,27 @@ def _welch(a: Sequence[float], b: Sequence[float]) -> TTest:
     gap = float(np.mean(a) - np.mean(b)) if a and b else math.nan
     if min(sizes) < 2 or not (_varies(a) or _varies(b)):
         return TTest(WELCH, sizes, Estimate(sum(sizes), gap))
-    # From the moments, since scipy warns of lost precision where one sample is constant.
-    spreads = np.array([np.std(a, ddof=1), np.std(b, ddof=1)])
-    found = stats.ttest_ind_from_stats(gap, spreads[0], len(a), 0, spreads[1], len(b), False)
-    degrees, errors = np.subtract(sizes, 1), spreads**2 / sizes
+    variances, degrees = np.array([np.var(a, ddof=1), np.var(b, ddof=1)]), np.subtract(sizes, 1)
+    errors = variances / sizes
     df = float(errors.sum() ** 2 / np.sum(errors**2 / degrees))
-    low, high = map(float, stats.t.interval(0.95, df, gap, math.sqrt(errors.sum())))
-    g = gap / math.sqrt(np.average(spreads**2, weights=degrees)) * (1 - 3 / (4 * sum(sizes) - 9))
-    estimate = Estimate(sum(sizes), gap, low, high)
-    return TTest(WELCH, sizes, estimate, float(found.statistic), df, float(found.pvalue), g)
+    g = gap / math.sqrt(np.average(variances, weights=degrees)) * (1 - 3 / (4 * sum(sizes) - 9))
+    return _t_test(WELCH, sizes, gap, math.sqrt(errors.sum()), df, g)
 
 
 def adjusted_difference(
     first: Mapping[str, float], second: Mapping[str, float], covariate: Mapping[str, float]
-) -> tuple[Estimate, float] | None:
-    """Give b and its p in y = a + b [first] + c covariate + error, by least squares (ANCOVA).
+) -> TTest | None:
+    """Test b in y = a + b [first] + c covariate + error, by least squares (ANCOVA).
 
     The two samples share no unit. None if the values are too few to tell b from c.
     """
-    y = np.array([*first.values(), *second.values()])
+    y = [*first.values(), *second.values()]
     X = np.array([[1, unit in first, covariate[unit]] for unit in (*first, *second)], dtype=float)
-    if (df := len(y) - 3) < 1 or np.linalg.matrix_rank(X) < 3 or not _varies(y.tolist()):
+    if (df := len(y) - 3) < 1 or np.linalg.matrix_rank(X) < 3 or not _varies(y):
         return None
     fitted, (residual,), *_ = np.linalg.lstsq(X, y, rcond=None)
-    b, error = float(fitted[1]), math.sqrt(residual / df * np.linalg.inv(X.T @ X)[1, 1]) or 1e-12
-    low, high = map(float, stats.t.interval(0.95, df, b, error))
-    return Estimate(len(y), b, low, high), float(2 * stats.t.sf(abs(b) / error, df))
+    error = math.sqrt(residual / df * np.linalg.inv(X.T @ X)[1, 1]) or 1e-12
+    return _t_test("ANCOVA", (len(first), len(second)), float(fitted[1]), error, df, math.nan)
 
 
 def _varies(values: Sequence[float]) -> bool:
@@ -141,6 +135,13 @@ def slope(series: Sequence[Sequence[tuple[float, float]]]) -> float:
     centred = [np.array(points) - np.mean(points, axis=0) for points in series if points]
     x, y = np.concatenate([np.empty((0, 2)), *centred]).T
     return float(x @ y / (x @ x)) if x.any() else math.nan
+
+
+def binned(values: np.ndarray, bins: np.ndarray, n_bins: int = 0) -> np.ndarray:
+    """Average the values in each bin, from 0, passing over NaN. An empty bin gives NaN."""
+    known = np.isfinite(values)
+    sums, counts = (np.bincount(bins, each, n_bins) for each in (np.nan_to_num(values), known))
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
 def completed_times(times: Sequence[float], censored: Sequence[bool]) -> np.ndarray:

@@ -8,10 +8,10 @@ from neurofb.display import RED
 from neurofb.loop.conditions import stored_condition
 from neurofb.markers import RING_MISS
 from neurofb.report.blocks import ReportImage
-from neurofb.report.figures import GREY, LIGHT_GREY, WIDTH_INCHES, picture
+from neurofb.report.figures import GREY, WIDTH_INCHES, draw_target, picture
+from neurofb.report.statistics import binned
 from neurofb.session.summary import is_scored, target_of
 from neurofb.study.cohort import Entry
-from neurofb.types import TARGET_RANGE
 
 _MOST_POINTS = 750
 _MOST_EVENTS = 200
@@ -46,17 +46,13 @@ def trace_picture(entry: Entry, caption: str, id: str) -> ReportImage:
     panels[-1].set(xlabel="Time (s)", xlim=(0, 1.005 * steps["time"][-1]))
     figure.align_ylabels()
     figure.legend(loc="upper center", ncols=8, borderaxespad=0.2, columnspacing=1.2, fontsize=7)
-    return picture(
-        figure, caption + f" Each point is the mean of {stride} steps." * (stride > 1), id
-    )
+    caption += f" Each point is the mean of {stride} steps." * (stride > 1)
+    return picture(figure, caption, id)
 
 
 def _thin(values: np.ndarray, stride: int) -> np.ndarray:
     """Average each `stride` values, passing over NaN."""
-    starts = np.arange(0, len(values), stride)
-    counts = np.add.reduceat(np.isfinite(values).astype(int), starts)
-    sums = np.add.reduceat(np.nan_to_num(values), starts)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+    return binned(values, np.arange(len(values)) // stride)
 
 
 def _draw_arousal(axes: Axes, entry: Entry, stride: int, colour: str) -> None:
@@ -66,9 +62,7 @@ def _draw_arousal(axes: Axes, entry: Entry, stride: int, colour: str) -> None:
     if truth is not None and (n := min(len(truth), len(decoded))):
         true = (_thin(steps["time"][:n], stride), _thin(truth[:n], stride))
         axes.plot(*true, color="black", linewidth=0.6, label="true (simulated)")
-    if (target := target_of(entry.session)) is not None:
-        span = (target - TARGET_RANGE, target + TARGET_RANGE)
-        axes.axhspan(*span, color=LIGHT_GREY, zorder=0, label="target range")
+    draw_target(axes, target_of(entry.session))
     low, high = axes.get_ylim()
     axes.set(
         ylabel="Score" if is_scored(entry.session) else "Arousal (%)",

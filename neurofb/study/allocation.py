@@ -10,6 +10,7 @@ import secrets
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from random import Random
 from typing import Literal
@@ -34,10 +35,8 @@ from neurofb.study.register import (
     Note,
     Register,
     allocation_path,
-    file_name,  # noqa: F401
     person_folder,
     read_register,
-    require_distinct_code,  # noqa: F401
 )
 
 COHORT_FILE = "cohort.json"
@@ -66,7 +65,7 @@ class Cohort:
     notes: tuple[Note, ...] = ()
     """The rest of the register: each visit that was begun or set aside, and each withdrawal."""
 
-    @property
+    @cached_property
     def register(self) -> Register:
         return Register(self.allocations, self.notes)
 
@@ -86,11 +85,8 @@ class Cohort:
     @property
     def screened_out(self) -> list[Allocation]:
         """Without those who were calibrated again, and then enrolled."""
-        latest, enrolled = (
-            {each.participant: each for each in self.allocations},
-            self.register.enrolled,
-        )
-        return [each for code, each in latest.items() if code not in enrolled]
+        latest = {each.participant: each for each in self.allocations}
+        return [each for code, each in latest.items() if code not in self.register.enrolled]
 
     def describe(self) -> str:
         """Count the people, in a sentence that gives no group away."""

@@ -11,9 +11,9 @@ from neurofb.study.folder import Study
 from neurofb.study.visits import last_profile
 from neurofb.types import SourceInfo
 
-_OF_AROUSAL = ("time_in_range", "rms_error", "arousal", "true_error")
-_OF_A_PROTOCOL = ("score", "time_above_baseline", "band_power")
-_TRAINS = {False: "arousal", True: "a classic protocol"}
+_AROUSAL, _PROTOCOL = "arousal", "a classic protocol"
+_NEEDS = dict.fromkeys(("time_in_range", "rms_error", "arousal", "true_error"), _AROUSAL)
+_NEEDS |= dict.fromkeys(("score", "time_above_baseline", "band_power"), _PROTOCOL)
 
 
 def require_own_profile(profile: Profile, code: str | None, cohort: Cohort | None) -> None:
@@ -25,6 +25,15 @@ def require_own_profile(profile: Profile, code: str | None, cohort: Cohort | Non
         raise InputError(
             f"The participant code is {code!r}, and the profile is that of {owner!r}. Correct the "
             f"code, or name a profile that was calibrated for {code!r}. Nobody was enrolled."
+        )
+
+
+def require_same_laws(study: Study, replaced: tuple[str, ...]) -> None:
+    if replaced != study.info.replaced:
+        raise InputError(
+            f"The visit in '{study.folder}' began {'with' if study.info.replaced else 'without'} "
+            "the fallback, and this profile would change its conditions midway. Finish it with "
+            "the profile that it began with."
         )
 
 
@@ -40,11 +49,15 @@ def require_same_profile(study: Study, profile: Profile) -> None:
 
 def require_same_training(profile: Profile, earlier: Sequence[Study]) -> None:
     path = next(filter(None, (last_profile([study]) for study in earlier)), None)
-    if path is not None and _is_classic(load_profile(path)) != (classic := _is_classic(profile)):
+    if path is not None and (before := _trains(load_profile(path))) != _trains(profile):
         raise InputError(
-            f"This study has trained {_TRAINS[not classic]} so far, and the profile is for "
-            f"{_TRAINS[classic]}. The two cannot be pooled. Calibrate as for the earlier visits."
+            f"This study has trained {before} so far, and the profile is for {_trains(profile)}. "
+            "The two cannot be pooled. Calibrate as for the earlier visits."
         )
+
+
+def _trains(profile: Profile) -> str:
+    return _PROTOCOL if profile.decoder.features == "protocol" else _AROUSAL
 
 
 def require_same_code(design: StudyDesign, begun: Sequence[StudyDesign]) -> None:
@@ -58,29 +71,20 @@ def require_same_code(design: StudyDesign, begun: Sequence[StudyDesign]) -> None
 
 def primary_lacks(design: StudyDesign, profile: Profile, source: SourceInfo) -> str | None:
     """Say why this visit could give no value of the primary outcome, if so."""
-    primary, classic = design.primary, _is_classic(profile)
+    primary, trains = str(design.primary), _trains(profile)
     channels = [*source.aux, *(each for stream in source.streams for each in stream.channels)]
     ecg = any(each.type == "ecg" for each in channels)
-    if primary in (_OF_AROUSAL if classic else _OF_A_PROTOCOL):
-        needs = f"a profile for {_TRAINS[not classic]}, and this one is for {_TRAINS[classic]}"
+    sides = [design.groups.get(name, (name,)) for name in design.contrast or ()]
+    if _NEEDS.get(primary, trains) != trains:
+        needs = f"a profile for {_NEEDS[primary]}, and this one is for {trains}"
     elif primary == "true_error" and source.live:
         needs = "a virtual subject"
     elif primary in ("heart_rate", "rmssd") and source.live and not ecg:
         needs = "an ECG, on the amplifier or among the streams of `record`"
     elif primary == "stage_share" and design.task == "none":
         needs = "a task"
-    elif primary in ("following", "stage_share") and _compares_silence(design):
+    elif primary in ("following", "stage_share") and ("silence",) in sides:
         needs = "sound on both sides of the contrast"
     else:
         return None
     return f"The primary outcome {primary!r} needs {needs}. Provide that, or name another outcome."
-
-
-def _compares_silence(design: StudyDesign) -> bool:
-    names = design.contrast or ()
-    sides = [design.groups[name] if design.between_groups else (name,) for name in names]
-    return ("silence",) in sides
-
-
-def _is_classic(profile: Profile) -> bool:
-    return profile.decoder.features == "protocol"

@@ -25,7 +25,10 @@ from neurofb.study.register import ALLOCATION_FOLDER, NOTES_FOLDER, Exclusion
 
 Folders = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-DAMAGED = "Damaged"
+LeftOut = dict[str, Exclusion]
+"""By the name of each folder."""
+
+DAMAGED, NO_SESSION = "Damaged", "No session"
 
 # What systems and archivers leave behind: `._*`, `.DS_Store`, `.Trashes` and the like.
 _HIDDEN = (".", "__MACOSX")
@@ -103,24 +106,6 @@ class Entry:
         return {} if self.trial is None or self.blind or self.interrupted else self.trial.answers
 
 
-@dataclass(frozen=True)
-class LeftOut:
-    name: str
-    reason: str
-    kind: str | None
-    """The reason in a word or two; None for a folder that holds no session."""
-
-    @property
-    def damaged(self) -> bool:
-        return self.kind == DAMAGED
-
-
-@dataclass(frozen=True)
-class Found:
-    entries: list[Entry]
-    left_out: list[LeftOut]
-
-
 def as_paths(folders: Folders) -> list[Path]:
     named = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     if not named:
@@ -128,16 +113,7 @@ def as_paths(folders: Folders) -> list[Path]:
     return [Path(folder) for folder in named]
 
 
-def gather(folders: Folders) -> list[Entry]:
-    """Find each session as `find` does, and refuse to go on without one that is damaged."""
-    found = find(folders)
-    for each in found.left_out:
-        if each.damaged:
-            raise InputError(each.reason)
-    return found.entries
-
-
-def find(folders: Folders) -> Found:
+def find(folders: Folders) -> tuple[list[Entry], LeftOut]:
     """Find each session once, at any depth, in the order given. There is at least one."""
     search = _Search()
     for folder in as_paths(folders):
@@ -150,19 +126,18 @@ def find(folders: Folders) -> Found:
                 "calibrate or study, or a folder of those."
             )
     names = _short_names([*search.sessions, *search.passed_over])
-    left_out = [LeftOut(names[path], *why) for path, why in search.passed_over.items()]
-    opened, unreadable = _open({path: names[path] for path in search.sessions})
+    opened, left_out = _open({path: names[path] for path in search.sessions})
+    left_out |= {names[path]: why for path, why in search.passed_over.items()}
+    if not opened:
+        raise InputError(next(each.why for each in left_out.values() if each.kind == DAMAGED))
     entries, copies = _without_copies(_by_register(opened))
-    if not entries:
-        raise InputError(next(each.reason for each in unreadable + left_out if each.damaged))
-    return Found(_spelt_alike(entries), unreadable + copies + left_out)
+    return _spelt_alike(entries), left_out | copies
 
 
 class _Search:
     def __init__(self) -> None:
         self.sessions: list[Path] = []
-        self.passed_over: dict[Path, tuple[str, str | None]] = {}
-        """The reason and its kind."""
+        self.passed_over: dict[Path, Exclusion] = {}
         self._holds: dict[Path, bool] = {}
 
     def walk(self, folder: Path) -> bool:
@@ -178,23 +153,24 @@ class _Search:
             inside = [path.resolve() for path in visible if path.is_dir()]
             session, remains = is_session(folder), (folder / STEPS_FILE).exists()
         except OSError as error:
-            self.passed_over[folder] = f"'{folder}' cannot be read: {error.strerror}.", DAMAGED
+            self.passed_over[folder] = Exclusion(DAMAGED, f"'{folder}' cannot be read: {error}.")
             return True
         if session:
             self.sessions.append(folder)
         elif remains:
-            self.passed_over[folder] = f"'{folder}' has lost its {INFO_FILE}. Restore it.", DAMAGED
+            why = f"'{folder}' has lost its {INFO_FILE}. Restore it."
+            self.passed_over[folder] = Exclusion(DAMAGED, why)
         if is_cohort(folder):
             inside = [path for path in inside if path.name not in (ALLOCATION_FOLDER, NOTES_FOLDER)]
         barren = [path for path in inside if not self.walk(path)]
         holds = session or remains or len(barren) < len(inside)
         if holds:  # Else this folder is listed as a whole.
-            self.passed_over |= dict.fromkeys(barren, ("The folder holds no session.", None))
+            self.passed_over |= dict.fromkeys(barren, Exclusion(NO_SESSION, "It holds no session."))
         return holds
 
 
-def _open(names: dict[Path, str]) -> tuple[list[Entry], list[LeftOut]]:
-    entries, unreadable = [], []
+def _open(names: dict[Path, str]) -> tuple[list[Entry], LeftOut]:
+    entries, unreadable = [], {}
     places: dict[Path, tuple[Study | None, Cohort | None]] = {}
     for path, name in names.items():
         try:
@@ -203,7 +179,7 @@ def _open(names: dict[Path, str]) -> tuple[list[Entry], list[LeftOut]]:
                 study = load_study(path.parent) if is_study(path.parent) else None
                 places[path.parent] = study, None if study is None else cohort_of(study)
         except InputError as error:
-            unreadable.append(LeftOut(name, str(error), DAMAGED))
+            unreadable[name] = Exclusion(DAMAGED, str(error))
             continue
         study, cohort = places[path.parent]
         trial = None if study is None else study.trial_of(path)
@@ -216,11 +192,10 @@ def _by_register(entries: list[Entry]) -> list[Entry]:
     cohorts: dict[CohortInfo, Cohort] = {}
     for copy in {each.cohort.folder: each.cohort for each in entries if each.cohort}.values():
         known = cohorts.get(copy.info, copy)
-        register = known.register | copy.register
         cohorts[copy.info] = replace(
             known,
-            allocations=register.allocations,
-            notes=register.notes,
+            allocations=tuple(dict.fromkeys((*known.allocations, *copy.allocations))),
+            notes=tuple(dict.fromkeys((*known.notes, *copy.notes))),
             unblinding=known.unblinding or copy.unblinding,
         )
     places: dict[Path, tuple[Cohort, Exclusion | None]] = {}
@@ -229,7 +204,7 @@ def _by_register(entries: list[Entry]) -> list[Entry]:
         own = [
             study
             for study, home in visits.values()
-            if (home.info == info if home else _has_strayed(study, cohort))
+            if (home.info == info if home else study.design.essentials == info.design.essentials)
         ]
         excluded = cohort.register.exclusions(own)
         places |= {study.folder: (cohort, excluded.get(study.folder)) for study in own}
@@ -239,10 +214,6 @@ def _by_register(entries: list[Entry]) -> list[Entry]:
         else each
         for each in entries
     ]
-
-
-def _has_strayed(study: Study, cohort: Cohort) -> bool:
-    return study.design.essentials == cohort.design.essentials
 
 
 def _spelt_alike(entries: list[Entry]) -> list[Entry]:
@@ -258,29 +229,24 @@ def _spelt_alike(entries: list[Entry]) -> list[Entry]:
     ]
 
 
-def _without_copies(entries: list[Entry]) -> tuple[list[Entry], list[LeftOut]]:
+def _without_copies(entries: list[Entry]) -> tuple[list[Entry], LeftOut]:
     """Of a session and its backups, keep the one whose study has come furthest."""
 
     def progress(entry: Entry) -> tuple[int, ...]:
         done = -1 if entry.study is None else len(entry.study.done)
         copied = entry.excluded is not None and entry.excluded.kind == "Copy"
-        return (
-            not copied,
-            not entry.excluded,
-            done,
-            not entry.blind,
-            -len(entry.session.folder.parts),
-        )
+        depth = len(entry.session.folder.parts)
+        return not copied, not entry.excluded, done, not entry.blind, -depth
 
     kept: dict[str, list[Entry]] = defaultdict(list)
     copies = {}
     for entry in sorted(entries, key=progress, reverse=True):
         alike = kept[entry.session.info.model_dump_json()]
         if first := next((other for other in alike if _same_records(entry, other)), None):
-            copies[entry.name] = LeftOut(entry.name, f"It is a copy of {first.name}.", "Copy")
+            copies[entry.name] = Exclusion("Copy", f"It is a copy of {first.name}.")
         else:
             alike.append(entry)
-    return [entry for entry in entries if entry.name not in copies], list(copies.values())
+    return [entry for entry in entries if entry.name not in copies], copies
 
 
 def _same_records(one: Entry, other: Entry) -> bool:

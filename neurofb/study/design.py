@@ -6,9 +6,9 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from unicodedata import normalize
 
 from pydantic import (
@@ -24,7 +24,7 @@ from calibration.schema import Model
 from neurofb.errors import InputError
 from neurofb.io.documents import validated
 from neurofb.io.settings import checked_rules, read_toml, suggestion
-from neurofb.loop.conditions import CONDITIONS, find_condition
+from neurofb.loop.conditions import CONDITIONS, SHAMS, find_condition
 from neurofb.markers import COURSE_SECONDS
 from neurofb.plugins import split_factory
 from neurofb.types import Stick, View
@@ -44,7 +44,6 @@ OUTCOMES = (
 MOST_VISITS = 100
 REAL = ("control", "paper", "proportional")
 """The conditions that a sham can imitate."""
-SHAMS = ("sham", "half-sham")
 # A lab may set these for each participant.
 _INCIDENTAL = {
     *("seed", "target", "rest", "long_rest", "long_rest_every", "markers", "record", "yoke"),
@@ -72,10 +71,6 @@ def _listed(value: Any) -> Any:
     return value.split(",") if isinstance(value, str) else value
 
 
-def _one_or_more(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 def _distinct_names(value: Any) -> list[str]:
     names = _listed(value)
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
@@ -101,10 +96,6 @@ def _plain(name: str) -> str:
     return name
 
 
-def _as_text(value: Any) -> Any:
-    return str(value) if type(value) in (int, float) else value
-
-
 _NUMBER = BeforeValidator(_not_true_or_false)
 _FOLDED = BeforeValidator(_folded)
 _NAMES = BeforeValidator(_distinct_names)
@@ -112,8 +103,10 @@ _Count = Annotated[int, Field(ge=1, le=1000), _NUMBER]
 _Seconds = Annotated[float, Field(ge=0, le=3600), _NUMBER]
 _Name = Annotated[str, AfterValidator(_plain), _FOLDED]
 _Condition = Annotated[str, AfterValidator(_known), _FOLDED]
+_Outcome = Annotated[str, AfterValidator(lambda key: re.sub("[- ]", "_", key)), _FOLDED]
 _Conditions = Annotated[tuple[_Condition, ...], _NAMES]
-_Choice = Annotated[str, Field(min_length=1, max_length=80), BeforeValidator(_as_text)]
+_Choice = Annotated[str, Field(min_length=1, max_length=80, coerce_numbers_to_str=True)]
+_Streams = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
 class Question(Model):
@@ -122,7 +115,7 @@ class Question(Model):
 
 
 class StudyDesign(Model):
-    """The keys of a study file. A validator sees the fields above its own."""
+    """The keys of a study file."""
 
     title: str = Field(default="Study", max_length=200)
     groups: dict[_Name, _Conditions] = Field(default_factory=dict, max_length=10)
@@ -133,7 +126,7 @@ class StudyDesign(Model):
     trials: _Count
     visits: Annotated[int, Field(ge=1, le=MOST_VISITS), _NUMBER] | None = None
     participants: _Count | None = None
-    primary: Annotated[str, _FOLDED] | None = None
+    primary: _Outcome | None = None
     contrast: Annotated[tuple[str, ...], _NAMES] | None = None
     primary_course: Annotated[Course, _FOLDED] | None = None
     """The course whose flights enter the primary test; by default all."""
@@ -158,7 +151,7 @@ class StudyDesign(Model):
     baseline: _Seconds = 0.0
     practice: bool = False
     transfer: Annotated[int, Field(ge=0, le=100), _NUMBER] = 0
-    record: Annotated[tuple[str, ...], BeforeValidator(_one_or_more)] = ()
+    record: _Streams = ()
     guess: bool = False
     questions: dict[_Name, Question] = Field(default_factory=dict, max_length=5)
     markers: dict[str, tuple[str, ...]] = Field(default_factory=dict)
@@ -176,13 +169,6 @@ class StudyDesign(Model):
                 raise ValueError(f"has a name twice under [{key}], since case does not count")
         return values
 
-    @field_validator("groups")
-    @classmethod
-    def _several(cls, groups: dict[str, Any]) -> dict[str, Any]:
-        if len(groups) == 1:
-            raise ValueError("must be at least two; for one group, write conditions = [...]")
-        return groups
-
     @field_validator("conditions", mode="wrap")
     @classmethod
     def _of_the_groups(cls, value: Any, check: Any, info: ValidationInfo) -> Any:
@@ -193,98 +179,53 @@ class StudyDesign(Model):
             return check(value)
         return tuple(dict.fromkeys(itertools.chain(*(groups or {}).values())))
 
-    @field_validator("trials")
-    @classmethod
-    def _balanced(cls, trials: int, info: ValidationInfo) -> int:
-        lists = info.data.get("groups", {}).values() or [info.data.get("conditions") or "1"]
-        block = math.lcm(*map(len, lists)) * len(info.data.get("courses", "1"))
-        if trials % block:
-            raise ValueError(
-                f"must be a multiple of {block}, such as {trials + -trials % block}, so that each "
-                "condition comes equally often on each course"
-            )
-        return trials
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key, rule in self._broken_rules():
+            value = getattr(self, key)
+            found = f" (it is {value!r})" * (not isinstance(value, dict))
+            raise InputError(f"{key} {rule}{found}")
+        return self
 
-    @field_validator("participants")
-    @classmethod
-    def _equal_groups(cls, number: int | None, info: ValidationInfo) -> int | None:
-        n_groups = len(info.data.get("groups") or "1")
-        if number is not None and number % n_groups:
-            raise ValueError(f"must be a multiple of {n_groups}, so that the groups can be equal")
-        return number
-
-    @field_validator("primary")
-    @classmethod
-    def _measured(cls, name: str | None) -> str | None:
-        if name is not None and (name := re.sub(r"[- ]", "_", name)) not in OUTCOMES:
-            raise ValueError(f"must be among {', '.join(map(repr, OUTCOMES))}")
-        return name
-
-    @field_validator("contrast")
-    @classmethod
-    def _two_of_a_kind(cls, names: tuple[str, ...] | None, info: ValidationInfo) -> Any:
-        groups, conditions = info.data.get("groups"), info.data.get("conditions")
-        if names is None or not conditions:
-            return names
+    def _broken_rules(self) -> Iterator[tuple[str, str]]:
+        """Give each key that does not fit the others, and what it has to be."""
+        if len(self.groups) == 1:
+            yield "groups", "must be at least two; for one group, write conditions = [...]"
+        if self.trials % (block := math.lcm(*map(len, self.schedules)) * len(self.courses)):
+            nearest = f"a multiple of {block}, such as {self.trials + -self.trials % block}"
+            yield "trials", f"must be {nearest}, so that conditions and courses come equally often"
+        if (self.participants or 0) % (n_groups := len(self.schedules)):
+            yield "participants", f"must be a multiple of {n_groups}, so that groups can be equal"
+        if self.primary not in (None, *OUTCOMES):
+            yield "primary", f"must be among {', '.join(map(repr, OUTCOMES))}"
         # Two conditions are compared within people, so somebody has to get both.
-        kinds = [groups, *groups.values()] if groups else [conditions]
-        if len(names) != 2 or not any(set(names) <= set(kind) for kind in kinds):
-            choices = "two groups, or two conditions of one group" if groups else "two conditions"
-            raise ValueError(f"must name {choices} of this study")
-        return names
+        names, kinds = set(self.contrast or ()), [self.groups, *self.schedules]
+        if names and (len(names) != 2 or not any(names <= set(kind) for kind in kinds)):
+            pair = "two groups, or two conditions of one group" if self.groups else "two conditions"
+            yield "contrast", f"must name {pair} of this study"
+        if self.primary_course not in (None, *self.courses):
+            yield "primary_course", "must be one of the study's courses"
+        if self.yoke and set(SHAMS).isdisjoint(self.conditions):
+            yield "yoke", "needs a sham among the conditions"
+        if 0 < (self.target or 0) < 1:
+            yield "target", "is in percent: write 50 for halfway"
+        of_flights = self.primary_course or len(self.courses) > 1 or self.primary == "flight_time"
+        if self.task == "none" and of_flights:
+            yield "task", "must have flights in a study of courses or of flight time"
+        if 0 < self.baseline < 2:
+            yield "baseline", "is in seconds, at least 2: write 60 for a minute"
+        if self.practice and self.task != "built-in":
+            yield "practice", 'needs task = "built-in", whose window shows it'
+        if self.task == "outside" and (self.guess or self.questions):
+            key = GUESS if self.guess else "questions"
+            yield key, 'needs task = "built-in" or "none", whose window shows it'
+        if GUESS in self.questions:
+            yield "questions", "has the name of the built-in one: write guess = true, above it"
 
-    @field_validator("primary_course")
-    @classmethod
-    def _flown(cls, course: Course | None, info: ValidationInfo) -> Course | None:
-        if course is not None and course not in info.data.get("courses", [course]):
-            raise ValueError("must be one of the study's courses")
-        return course
-
-    @field_validator("yoke")
-    @classmethod
-    def _for_a_sham(cls, folder: str | None, info: ValidationInfo) -> str | None:
-        if folder is not None and set(SHAMS).isdisjoint(info.data.get("conditions") or SHAMS):
-            raise ValueError("needs a sham among the conditions")
-        return folder
-
-    @field_validator("target")
-    @classmethod
-    def _in_percent(cls, target: float | None) -> float | None:
-        if target is not None and 0 < target < 1:
-            raise ValueError("is in percent: write 50 for halfway")
-        return target
-
-    @field_validator("task")
-    @classmethod
-    def _flown_if_need_be(cls, task: str, info: ValidationInfo) -> str:
-        data = info.data
-        courses = data.get("primary_course") or len(data.get("courses", "1")) > 1
-        if task == "none" and (courses or data.get("primary") == "flight_time"):
-            raise ValueError("must have flights in a study of courses or of flight time")
-        return task
-
-    @field_validator("baseline")
-    @classmethod
-    def _long_enough(cls, seconds: float) -> float:
-        if 0 < seconds < 2:
-            raise ValueError("is in seconds, at least 2: write 60 for a minute")
-        return seconds
-
-    @field_validator("practice", "guess", "questions")
-    @classmethod
-    def _on_the_built_in_screen(cls, value: Any, info: ValidationInfo) -> Any:
-        tasks = ["built-in"] if info.field_name == "practice" else ["built-in", "none"]
-        if value and info.data.get("task", "built-in") not in tasks:
-            named = " or ".join(f'"{task}"' for task in tasks)
-            raise ValueError(f"needs task = {named}, whose window shows it")
-        return value
-
-    @field_validator("questions")
-    @classmethod
-    def _apart_from_the_guess(cls, questions: dict[str, Question]) -> dict[str, Question]:
-        if GUESS in questions:
-            raise ValueError("has the name of the built-in one: write guess = true, above it")
-        return questions
+    @property
+    def schedules(self) -> list[tuple[str, ...]]:
+        """The conditions that one person gets, for each group or for everybody."""
+        return list(self.groups.values()) or [self.conditions]
 
     @property
     def is_cohort(self) -> bool:

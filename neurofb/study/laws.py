@@ -8,9 +8,9 @@ from random import Random
 from calibration.profile import Profile
 from neurofb.errors import InputError
 from neurofb.io.session import INFO_FILE, LoopSettings, Session, Yoke, load_session
-from neurofb.loop.conditions import choose_settings, make_law, stored_condition
+from neurofb.loop.conditions import SHAMS, choose_settings, make_law, stored_condition
 from neurofb.loop.sham import own_residuals, yoke_to
-from neurofb.study.design import REAL, SHAMS, StudyDesign
+from neurofb.study.design import REAL, StudyDesign
 from neurofb.study.folder import Trial
 from neurofb.types import Law
 

@@ -6,9 +6,8 @@ in Faller et al. (2019, PNAS 116:6482), from the tables of Natarajan and Sajda.
 """
 
 import math
-from collections.abc import Callable
+from bisect import bisect_left
 from dataclasses import dataclass
-from functools import partial
 from statistics import fmean
 
 import numpy as np
@@ -70,60 +69,44 @@ def t_power(size: float, n: float, *, between: bool) -> float:
     `n` counts the pairs, or each of two samples. The statistic is noncentral t, with
     noncentrality size √n, or size √(n/2).
     """
-    df, shift = (
-        (2 * n - 2, abs(size) * math.sqrt(n / 2)) if between else (n - 1, abs(size) * math.sqrt(n))
-    )
-    if df < 1:
+    samples = 1 + between
+    if (df := samples * (n - 1)) < 1:
         return 0.0
-    return float(stats.ncf.sf(stats.f.isf(LEVEL, 1, df), 1, df, np.clip(shift**2, 1e-9, 1e4)))
-
-
-def standardised(
-    design: StudyDesign, effect: float | None, flights: tuple[int, int], *, between: bool
-) -> float:
-    """Turn an effect in seconds into Cohen's d or dz, for so many flights a course in each arm."""
-    courses = [_HUMAN[name] for name in _tested_courses(design)]
-    arms = [
-        np.array(
-            [
-                c.times(gain * (c.effect if effect is None else effect), design.duration)
-                for c in courses
-            ]
-        )
-        for gain in (1, 0)
-    ]
-    first, second = (times.mean(axis=(0, 2)) for times in arms)
-    luck = sum(
-        t.var(axis=2).mean() / (n * len(courses)) for t, n in zip(arms, flights, strict=True)
-    )
-    variance = (first.var() + second.var() + luck) / 2 if between else np.var(first - second) + luck
-    return float(np.mean(first - second) / math.sqrt(max(variance, 1e-12)))
+    squared = np.clip(size**2 * n / samples, 1e-9, 1e4)
+    return float(stats.ncf.sf(stats.f.isf(LEVEL, 1, df), 1, df, squared))
 
 
 def power(design: StudyDesign, people: int, effect: float | None = None) -> float:
     """Give the primary test's power. `effect` is in seconds of flight, or else Cohen's d or dz."""
-    between, size = design.between_groups, effect or 0.0
-    if design.primary == "flight_time":
-        size = standardised(design, effect, _flights(design), between=between)
-    groups = list(design.groups.values()) or [design.conditions]
-    entering = 1 if between else sum(set(design.contrast or ()) <= set(own) for own in groups)
-    return t_power(size, people * entering // len(groups), between=between)
+    size = _standardised(design, effect) if design.primary == "flight_time" else effect or 0.0
+    entering = 1 if design.between_groups else len(_with_both(design))
+    return t_power(size, people * entering // len(design.schedules), between=design.between_groups)
 
 
-def _tested_courses(design: StudyDesign) -> tuple[str, ...]:
-    return (design.primary_course,) if design.primary_course else design.courses
+def _with_both(design: StudyDesign) -> list[tuple[str, ...]]:
+    return [own for own in design.schedules if set(design.contrast or ()) <= set(own)]
 
 
-def _flights(design: StudyDesign) -> tuple[int, int]:
-    """Count one person's flights on a course, on each side of the contrast."""
-    names, each = design.contrast or (), design.trials * (design.visits or 1) // len(design.courses)
+def _tested(design: StudyDesign) -> list[_Course]:
+    return [_HUMAN[name] for name in design.courses if design.primary_course in (None, name)]
+
+
+def _standardised(design: StudyDesign, effect: float | None) -> float:
+    """Turn an effect in seconds into Cohen's d or dz, for a person's mean on each side."""
+    courses, names = _tested(design), design.contrast or ()
+    flown = design.trials * (design.visits or 1) * len(courses) / len(design.courses)
     if design.between_groups:
         compared = zip(names, design.compared(*names), strict=True)
-        first, second = (each * len(own) // len(design.groups[name]) for name, own in compared)
-        return first, second
-    lists = design.groups.values() or [design.conditions]
-    n = each // max(len(own) for own in lists if set(names) <= set(own))
-    return n, n
+        shares = [len(own) / len(design.groups[name]) for name, own in compared]
+    else:
+        shares = [1 / max(map(len, _with_both(design)))] * 2
+    treated = np.array([each.times(effect or each.effect, design.duration) for each in courses])
+    untreated = np.array([each.times(0, design.duration) for each in courses])
+    first, second = treated.mean(axis=(0, 2)), untreated.mean(axis=(0, 2))
+    luck = np.sum(np.var([treated, untreated], axis=3).mean(axis=(1, 2)) / shares) / flown
+    apart = (first.var() + second.var() + luck) / 2
+    variance = apart if design.between_groups else np.var(first - second) + luck
+    return float(np.mean(first - second) / math.sqrt(max(variance, 1e-12)))
 
 
 def plan_lines(design: StudyDesign, effect: float | None = None) -> list[str]:
@@ -140,35 +123,27 @@ def plan_lines(design: StudyDesign, effect: float | None = None) -> list[str]:
     kind = "between groups" if design.between_groups else "within people"
     test = f"Primary test: {design.primary}, {' minus '.join(design.contrast or ())}, {kind}"
     if design.primary == "flight_time":
-        seconds = effect or fmean(_HUMAN[name].effect for name in _tested_courses(design))
+        seconds = effect or fmean(course.effect for course in _tested(design))
         stated, caveat = f"{seconds:.1f} s", _CAVEAT
     else:
         effect = effect or _HUMAN_DZ
         stated, caveat = f"{effect:g} standard deviations", _NO_SPREAD
     lines = [length, f"{test}, for an effect of {stated}, two-sided at {100 * LEVEL:g} %."]
-    lines += _verdict(
-        partial(power, design, effect=effect), design.participants, len(design.groups) or 1
-    )
+    lines.append(_verdict(design, effect))
     if design.between_groups and design.primary == "flight_time":
-        half = max(min(_flights(design)) // 2, 1)
-        within = partial(
-            t_power, standardised(design, effect, (half, half), between=False), between=False
-        )
-        lines += [f"Within people, with {half} of those flights in each condition:"]
-        lines += [f"  {line}" for line in _verdict(within, design.participants, 1)]
+        within = design.model_copy(update={"groups": {}, "conditions": design.contrast})
+        lines.append(f"If each person flew under both instead:\n  {_verdict(within, effect)}")
     return [*lines, caveat]
 
 
-def _verdict(power_of: Callable[[int], float], planned: int | None, step: int) -> list[str]:
-    needed = next((n for n in range(step, _MOST_PEOPLE + 1, step) if power_of(n) >= ENOUGH), None)
-    if needed is None:
-        size = f"Not even {_MOST_PEOPLE} participants give {100 * ENOUGH:g} %."
-    else:
-        size = f"{100 * ENOUGH:g} % needs {needed} participants."
-    if (people := planned or needed) is None:
-        return [f"Hopeless. {size}"]
-    chance = power_of(people)
+def _verdict(design: StudyDesign, effect: float | None) -> str:
+    sizes = range(0, _MOST_PEOPLE + 1, len(design.schedules))
+    enough = bisect_left(sizes, ENOUGH, key=lambda people: power(design, people, effect))
+    needs = f"{sizes[enough]}" if enough < len(sizes) else f"over {_MOST_PEOPLE}"
+    people = design.participants or sizes[min(enough, len(sizes) - 1)]
+    chance = power(design, people, effect)
     word = "Enough" if chance >= ENOUGH else "Too little" if chance >= 0.5 else "Hopeless"
-    if planned is None:
-        word, size = "The file plans no number, and that is the fewest", "Take at least as many."
-    return [f"Power: {100 * chance:.0f} % with {people} participants. {word}. {size}"]
+    return (
+        f"Power: {100 * chance:.0f} % with {people} participants. {word}. "
+        f"{100 * ENOUGH:g} % needs {needs}."
+    )

@@ -8,6 +8,7 @@ import re
 import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -23,11 +24,6 @@ from neurofb.study.folder import Study
 
 ALLOCATION_FOLDER = "allocation"
 NOTES_FOLDER = "register"
-
-ExclusionKind = Literal[
-    "Withdrawn", "Set aside", "Not enrolled", "Drawn twice", "Same person", "Renamed", "Repeated",
-    "Copy",
-]  # fmt: skip
 
 _VISIT_FOLDER = re.compile(r"visit-\d+(-repeat-\d+)?")
 _NAME_LENGTH = 40
@@ -68,8 +64,14 @@ class Note(Model):
 
 @dataclass(frozen=True)
 class Exclusion:
-    kind: ExclusionKind
+    """Why a session or a visit does not count."""
+
+    kind: str
+    """In a word or two, by which the report counts it."""
     why: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.why}"
 
     @property
     def chosen(self) -> bool:
@@ -82,17 +84,10 @@ class Register:
     allocations: tuple[Allocation, ...] = ()
     notes: tuple[Note, ...] = ()
 
-    def __or__(self, other: "Register") -> "Register":
-        """Join the registers of two copies of a cohort."""
-        return Register(
-            tuple(dict.fromkeys((*self.allocations, *other.allocations))),
-            tuple(dict.fromkeys((*self.notes, *other.notes))),
-        )
-
     def noted(self, event: str) -> list[Note]:
         return [note for note in self.notes if note.event == event]
 
-    @property
+    @cached_property
     def enrolled(self) -> dict[str, Allocation]:
         """By code. Of two draws for one code the first stands."""
         drawn = [each for each in self.allocations if each.reason is None]
@@ -195,7 +190,7 @@ def read_register(cohort: Path) -> Register:
         read_document(path, Note, "record of the register", _RESTORE)
         for path in _records(cohort / NOTES_FOLDER)
     ]
-    return Register() | Register(tuple(allocations), tuple(notes))
+    return Register(tuple(dict.fromkeys(allocations)), tuple(dict.fromkeys(notes)))
 
 
 def _records(folder: Path) -> list[Path]:

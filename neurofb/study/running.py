@@ -11,28 +11,12 @@ from neurofb.io.settings import MarkerMap
 from neurofb.session.devices import open_devices
 from neurofb.sources.opening import SourceLike, is_live, is_virtual
 from neurofb.sources.simulated import on_a_later_visit
-from neurofb.study.allocation import Cohort, enrol, is_cohort, visits_on_disk
-from neurofb.study.checks import (
-    primary_lacks,
-    require_own_profile,
-    require_same_code,
-    require_same_profile,
-    require_same_training,
-)
-from neurofb.study.design import beside, digests_of, load_design
+from neurofb.study import checks, visits
+from neurofb.study.allocation import Cohort, enrol, visits_on_disk
+from neurofb.study.design import StudyDesign, beside, digests_of, load_design
 from neurofb.study.folder import Study, lay_out
 from neurofb.study.laws import TrialLaws, find_donors
 from neurofb.study.visit_runner import VisitRunner
-from neurofb.study.visits import (
-    UNCOMPARED,
-    new_visit,
-    open_cohort,
-    readmit,
-    require_due,
-    task_setup,
-    visit_folder,
-    visits_of,
-)
 from neurofb.types import Operator, Setup
 
 
@@ -88,45 +72,39 @@ def run_study(
             f"A study needs a participant, and '{source}' is neither a live stream nor a virtual "
             "subject. Name lsl, lsl:NAME, sim or sim:SEED."
         )
-    setup, cohort = task_setup(setup or Setup(), file, asked, out), None
+    setup, cohort = visits.task_setup(setup or Setup(), file, asked, out), None
     design = asked.model_copy(update={"view": setup.view, "digests": digests_of(asked.laws)})
     if design.is_cohort:
-        cohort = open_cohort(design, out, participant, virtual=is_virtual(source))
-        cohort = readmit(cohort, str(participant))
-    require_due(design, visit, cohort, participant)
-    visits = visits_of(design, out, participant)
-    study = next((each for each in visits if each.visit == visit), None)
+        cohort = visits.open_cohort(design, out, participant, virtual=is_virtual(source))
+        cohort = visits.readmit(cohort, str(participant))
+    visits.require_due(design, visit, cohort, participant)
+    own = visits.visits_of(design, out, participant)
+    study = next((each for each in own if each.visit == visit), None)
     if study is not None and not study.pending:
         return study
     # Everybody's, since what a study fixes at its start holds for all of them.
-    earlier = visits if cohort is None else visits_on_disk(out, strict=False)
-    begun = [cohort.design] if cohort and is_cohort(out) else []
-    begun += [each.design for each in earlier]
-    require_same_code(design, begun)
+    earlier = own if cohort is None else visits_on_disk(out, strict=False)
+    begun = [each.design for each in earlier]
+    checks.require_same_code(design, begun)
     if study is None:
-        require_own_profile(profile, participant, cohort)
-        require_same_training(profile, earlier)
-    donors = []
-    if design.yoke is not None:
-        donors = find_donors(beside(file, design.yoke), participant)
+        checks.require_own_profile(profile, participant, cohort)
+        checks.require_same_training(profile, earlier)
+        require_new(visits.visit_folder(design, out, participant, visit), folder=True)
+    donors = [] if design.yoke is None else find_donors(beside(file, design.yoke), participant)
     # A visit goes on by the design that it stored, but takes code from the file alone.
     laws = TrialLaws(design if study is None else study.design, profile, design.laws, donors)
     _screen(laws, cohort, participant)
-    if study is None:
-        require_new(visit_folder(design, out, participant, visit), folder=True)
-    else:
-        _require_same_laws(study, laws)
+    if study is not None:
+        checks.require_same_laws(study, laws.replaced)
         if not recalibrated:
-            require_same_profile(study, profile)
+            checks.require_same_profile(study, profile)
 
     if visit > 1 and isinstance(source, str):
         # The even sessions of a virtual person are their calibrations.
         source = on_a_later_visit(source, session=2 * visit - 1)
     # A rehearsal on a virtual subject has none of the file's streams.
     record = tuple(dict.fromkeys((*(design.record if is_live(source) else ()), *setup.record)))
-    ring_scale = next((scale for each in visits if (scale := each.ring_scale)), None)
-    if ring_scale is None and setup.ring_scale == 1:
-        setup = replace(setup, ring_scale=profile.ring_scale or 1.0)
+    ring_scale = next((scale for each in own if (scale := each.ring_scale)), None)
     screens = design.task == "none" and (setup.screens or design.guess or bool(design.questions))
     setup = replace(
         setup, task=design.task == "built-in", screens=screens, settings=None, record=record
@@ -141,20 +119,16 @@ def run_study(
         screens=design.task == "none",
     ) as devices:
         devices.translate = MarkerMap(design.markers) if design.markers else None
-        if lack := primary_lacks(design, profile, devices.source.info):
+        if lack := checks.primary_lacks(design, profile, devices.source.info):
             if not begun:
                 raise InputError(lack)
             devices.operators.warn(lack)
         # Only now, so that a headset that does not answer uses up no place in a group.
         if cohort is not None and participant:
             cohort = enrol(cohort, participant)
-        study = study or new_visit(design, out, participant, visit, laws.replaced, cohort)
-        if ignored := [key for key, value in asked if _ignores(study, key, value)]:
-            devices.operators.warn(f"This visit goes on as it began, without {', '.join(ignored)}.")
-        if asked.view not in (None, setup.view):
-            devices.operators.warn(
-                f"This study goes on in the view that it began in: {setup.view}."
-            )
+        study = study or visits.new_visit(design, out, participant, visit, laws.replaced, cohort)
+        if ignored := _ignored(study.design, asked):
+            devices.operators.warn(f"This study goes on as it began, without {', '.join(ignored)}.")
         try:
             VisitRunner(devices, study, laws, ring_scale).run()
         except FaultError as error:
@@ -178,18 +152,8 @@ def _screen(laws: TrialLaws, cohort: Cohort | None, participant: str | None) -> 
     raise InputError(f"{laws.refusal} {remedy}")
 
 
-def _require_same_laws(study: Study, laws: TrialLaws) -> None:
-    if laws.replaced != study.info.replaced:
-        raise InputError(
-            f"The visit in '{study.folder}' began {'with' if study.info.replaced else 'without'} "
-            "the fallback, and this profile would change its conditions midway. Finish it with "
-            "the profile that it began with."
-        )
-
-
-def _ignores(study: Study, key: str, value: object) -> bool:
-    """Whether the file sets a key that a study of format 1 began without."""
-    stored = study.design
-    return key not in {*stored.model_fields_set, *UNCOMPARED, "stick"} and value != getattr(
-        stored, key
-    )
+def _ignored(stored: StudyDesign, asked: StudyDesign) -> list[str]:
+    """List what the file sets that a study of an earlier format began without."""
+    checked = {*stored.model_fields_set, *visits.UNCOMPARED, "stick"}
+    keys = [key for key, value in asked if key not in checked and value != getattr(stored, key)]
+    return keys + [f"view = {asked.view!r}"] * (asked.view not in (None, stored.view or "side"))

@@ -197,15 +197,15 @@ def store_visit(study: Study) -> None:
     if study.unblinding is not None:
         write_document(study.folder / UNBLINDED_FILE, study.unblinding)
     if cohort := cohort_of(study):
-        _note(cohort, "begun", study, group=study.group)
+        _note(cohort, "begun", **_which(study), group=study.group)
 
 
-def _note(cohort: Cohort, event: str, study: Study, **details: object) -> None:
-    which = {"participant": study.participant, "visit": study.visit, "started": study.info.started}
-    add_note(
-        cohort.folder,
-        Note.model_validate({"event": event, "time": timestamp(), **which, **details}),
-    )
+def _which(study: Study) -> dict[str, object]:
+    return {"participant": study.participant, "visit": study.visit, "started": study.info.started}
+
+
+def _note(cohort: Cohort, event: str, **details: object) -> None:
+    add_note(cohort.folder, Note.model_validate({"event": event, "time": timestamp(), **details}))
 
 
 def readmit(cohort: Cohort, participant: str) -> Cohort:
@@ -213,7 +213,7 @@ def readmit(cohort: Cohort, participant: str) -> Cohort:
     if cohort.allocation_of(participant) or not is_cohort(cohort.folder):
         return cohort
     for study in visits_on_disk(cohort.folder, participant):
-        _note(cohort, "begun", study, group=study.group)
+        _note(cohort, "begun", **_which(study), group=study.group)
     return load_cohort(cohort.folder)
 
 
@@ -246,22 +246,15 @@ def withdraw(
     cohort, reason = load_cohort(folder), " ".join(reason.split())
     if not reason:
         raise InputError("A withdrawal needs a reason, which the report will give.")
-    if not (cohort.allocation_of(participant) or visits_on_disk(cohort.folder, participant)):
+    if not (cohort := readmit(cohort, participant)).allocation_of(participant):
         hint = suggestion(participant, list(cohort.register.enrolled))
         raise InputError(f"Nobody with the code {participant!r} is enrolled in '{folder}'. {hint}")
     if note := cohort.register.withdrawn.get(participant):
         raise InputError(f"{participant!r} was withdrawn already, on {note.time[:10]}.")
     if visit is None:
-        note = Note(
-            event="withdrawn",
-            time=timestamp(),
-            participant=participant,
-            reason=reason,
-            blind=cohort.blind,
-        )
-        add_note(cohort.folder, note)
+        _note(cohort, "withdrawn", participant=participant, reason=reason, blind=cohort.blind)
     elif study := {each.visit: each for each in cohort.studies(participant)}.get(visit):
-        _note(cohort, "set aside", study, reason=reason, blind=study.blind)
+        _note(cohort, "set aside", **_which(study), reason=reason, blind=study.blind)
     else:
         raise InputError(
             f"{participant!r} has no visit {visit} that counts: it was never begun, or is left "

@@ -52,7 +52,7 @@ def report(cohort, tmp_path_factory):
 def analyse(folder):
     rows, passed_over = read_rows(folder)
     analyses, uncounted = select(rows)
-    return analyses, {each.name: each.reason for each in passed_over + uncounted}
+    return analyses, {name: each.why for name, each in (passed_over | uncounted).items()}
 
 
 def test_the_primary_test_takes_each_participant_once_and_is_not_corrected(report):
@@ -174,7 +174,7 @@ def test_a_blind_cohort_shows_no_group_and_no_outcome(tmp_path):
 def test_the_csv_keeps_text_as_text_and_has_no_visit_outside_a_study(tmp_path):
     write_session(tmp_path / "s", participant='=1,"2"\n3', condition="mine.py:make")
     rows, _ = read_rows(tmp_path)
-    (row,) = csv.DictReader(as_csv(rows, select(rows)[0], {})[1:].splitlines(keepends=True))
+    (row,) = csv.DictReader(as_csv(rows, {})[1:].splitlines(keepends=True))
     told = [row[key] for key in ("participant", "visit", "condition", "arousal", "counted")]
     assert told == ['\'=1,"2"\n3', "", "mine.py:make", "50.0", "1"]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from neurofb import replay, run_study, write_report
+from neurofb.quality.watch import CHANNEL_EVENT
 from tests.support.html import Page, cells
 from tests.support.sessions import AWKWARD_CODE, write_session
 
@@ -78,12 +79,13 @@ def test_flight_time_is_that_of_whole_flights_up_to_a_miss(tmp_path, markers, se
 
 
 def test_what_spoils_a_comparison_is_said_before_the_results(tmp_path):
-    write_session(tmp_path / "1", events=[(1, "operator", "mute")], participant="a")
+    events = [(1, "operator", "mute"), (2, "fault", f"{CHANNEL_EVENT}Fz")]
+    write_session(tmp_path / "1", events=events, participant="a")
     write_session(tmp_path / "2", [np.nan] * 16, sound=False, outcome="unfinished")
     head = Page(write_report(tmp_path)).text.partition("Results")[0]
     for notice in ("Muted (1 of 2", "No sound device (1", "No usable EEG (1", "Not closed (1"):
         assert notice in head
-    assert "no participant code" in head
+    assert "no participant code" in head and "Electrodes failed (1 of 2" in head
 
 
 def test_users_text_stays_text_and_the_page_needs_nothing_else(tmp_path):
@@ -114,7 +116,7 @@ def test_a_crashed_session_a_replay_and_a_calibration(tmp_path, sim_profile, sim
     assert counts["control (replay)", "count"] == 1
     text = Page(path).text
     assert "not closed" in text and "nobody heard it" in text
-    assert sim_session.profile.verdict.findings()[0][1] in text
+    assert sim_session.profile.verdict.decoder in text
 
 
 def test_a_blind_report_is_the_same_whatever_the_conditions_were(tmp_path):

@@ -11,7 +11,6 @@ from neurofb.report.statistics import (
     correlation,
     difference,
     holm,
-    mean_band,
     mean_of,
     slope,
     survival_curve,
@@ -32,7 +31,8 @@ def test_a_difference_is_paired_where_the_units_are_the_same(seed, n):
         found = (ours.estimate.low, ours.estimate.high, ours.p, ours.df)
         assert found == pytest.approx((*theirs.confidence_interval(), theirs.pvalue, theirs.df))
         assert ours.name == name
-    assert mean_band([a, c])[:, 1] == pytest.approx([c.mean(), mean_of(c).low, mean_of(c).high])
+    interval = stats.ttest_1samp(c, 0).confidence_interval()
+    assert (mean_of(c).low, mean_of(c).high) == pytest.approx(interval)
 
 
 def test_one_person_in_both_groups_does_not_make_the_test_paired():

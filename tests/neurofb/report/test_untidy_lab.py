@@ -10,7 +10,16 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
-from neurofb import calibrate_protocol, export_bids, load_profile, run, unblind, write_report
+from calibration.prior import Belief
+from neurofb import (
+    calibrate_protocol,
+    export_bids,
+    load_profile,
+    run,
+    unblind,
+    withdraw,
+    write_report,
+)
 from neurofb.io.documents import write_document
 from neurofb.report import figures
 from neurofb.report.analysis import select
@@ -201,6 +210,28 @@ def test_a_decoder_at_chance_gives_no_decoded_measure(tmp_path, sim_profile):
         int(c["value"]) for c in cells(report.path, "calibrations") if c["measure"] == "warnings"
     ]
     assert counts[1] == counts[0] + 1
+
+
+def test_the_report_says_whether_the_sound_calms_and_whose_gains_rested_on_a_prior(
+    cohort, sim_profile
+):
+    base, effects = load_profile(sim_profile), [-10, -20, -30, 90]
+
+    def contents(info, trial):
+        number = int(info.participant[1:])
+        measured = {"instrumental": Belief(effect=effects[number], deviation=5)}
+        effect = base.verdict.effect.model_copy(update=measured)
+        own = {"verdict": base.verdict.model_copy(update={"effect": effect})}
+        own |= dict.fromkeys(("participant", "recording"), info.participant)
+        own["prior"] = "typical" if number % 2 == 0 else None
+        return lasting(30, profile=base.model_copy(update=own))()
+
+    write_cohort(cohort, 4, contents, visits=2, screened_out=1, **GROUPS)
+    withdraw(cohort, "P03", "Asleep")
+    text = Report(cohort).text
+    assert "group of 3: in their calibrations, full volume changed decoded arousal by -20" in text
+    assert "2 participants (P00, P02) rested on the prior “typical”" in text
+    assert "screened out are not among them" in text
 
 
 def test_ring_size_is_reported_and_allowed_for_between_groups(cohort):

@@ -1,7 +1,8 @@
 import pytest
 
-from neurofb import load_session, load_study, write_report
+from neurofb import load_session, load_study, unblind, write_report
 from neurofb.errors import InputError
+from tests.support.html import Page
 
 LAW = """
 from pathlib import Path
@@ -75,3 +76,17 @@ def test_shams_are_yoked_to_other_peoples_real_feedback(start, tmp_path, out):
         start(keys, participant="pilot")
     assert not out.exists()
     assert settings(start(keys, participant="P01"))["sham"].yoke.session == real
+
+
+def test_no_listing_of_files_tells_a_blind_sham_and_the_report_says_what_drove_it(start, out):
+    keys = {"conditions": '"control, sham"', "trials": 4, "duration": 10, "blind": "true"}
+    study = start(keys | {"courses": '"easy"'})
+    yokes = [load_session(trial.folder).info.settings.yoke for trial in study.done]
+    assert 0 < (n_yoked := sum(bool(yoke) for yoke in yokes)) < 4
+    names = {frozenset(path.name for path in trial.folder.iterdir()) for trial in study.done}
+    assert len(names) == len({path.stat().st_size for path in out.glob("*/session.json")}) == 1
+    unblind(out)
+    said = Page(write_report(out)).text
+    assert f"earlier real feedback in the visit ({n_yoked} flight" in said
+    assert ("the person's calibration (1 flight)" in said) == (n_yoked == 1)
+    assert "a yoked session" not in said

@@ -4,13 +4,22 @@ from pathlib import Path
 
 import pytest
 
-from neurofb import Setup, load_cohort, load_profile, load_session, load_study, run_study
+from neurofb import (
+    Setup,
+    load_cohort,
+    load_profile,
+    load_session,
+    load_study,
+    run_study,
+    write_report,
+)
 from neurofb.errors import InputError
 from neurofb.study import running
 from neurofb.study.design import load_design
 from neurofb.study.visits import last_profile, next_visit, visits_of
 from neurofb.types import Notice, Progress
 from sim.subject import VirtualSubject
+from tests.support.html import cells
 from tests.support.studies import Watcher, contents, write_study
 
 RELEASED = Path(__file__).parents[2] / "released" / "1"
@@ -100,6 +109,9 @@ def test_a_cohort_of_format_2_resumes_with_its_group_order_and_rings(out):
     cohort = load_cohort(out)
     assert [(each.participant, each.group) for each in cohort.enrolled] == [("P01", study.group)]
     assert [each.participant for each in cohort.screened_out] == ["P00"]
+    flow = cells(write_report(out), "participants")
+    enrolled = {cell.get("group"): cell["value"] for cell in flow if cell["measure"] == "enrolled"}
+    assert enrolled == {None: "1", "a": "0", "b": "0", study.group: "1"}
 
 
 def test_a_folder_in_the_way_of_a_visit_is_refused(start, out):
