@@ -8,7 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import ClassVar
 
-from neurofb.report.statistics import Estimate, TTest
+from controllers.errors import listed
+from neurofb.report.statistics import Estimate
 
 NOTHING = "–"
 
@@ -87,19 +88,12 @@ def joined(sentences: Iterable[str]) -> str:
     return " ".join(dict.fromkeys(filter(None, sentences)))
 
 
-def p_value(p: float, *, spoken: bool = False) -> str:
-    return "< 0.001" if p < 0.001 else "= " * spoken + number(p, 3)
-
-
 def plural(n: int, noun: str) -> str:
     return f"{n} {noun}{'s' * (n != 1)}"
 
 
 def some_of(names: Iterable[str], most: int = 8) -> str:
-    """List each name once, or the first few of many."""
-    distinct = list(dict.fromkeys(names))
-    more = len(distinct) - most
-    return ", ".join(distinct[:most]) + f" and {more} more" * (more > 0)
+    return listed(list(dict.fromkeys(names)), most=most)
 
 
 def interval(estimate: Estimate, decimals: int, *, signed: bool = False) -> str:
@@ -113,25 +107,6 @@ def spoken(estimate: Estimate, decimals: int, *, signed: bool = False) -> str:
     span = interval(estimate, decimals, signed=signed)
     mean = number(estimate.mean, decimals, signed=signed)
     return f"{mean} (95\N{NO-BREAK SPACE}% CI {span})" if span else mean
-
-
-def sizes(test: TTest) -> str:
-    return " + ".join(map(str, test.sizes))
-
-
-def degrees(test: TTest) -> str:
-    return number(test.df, 0 if test.df % 1 == 0 else 1)
-
-
-def spoken_test(test: TTest, decimals: int) -> str:
-    """Write a result as a paper's text would."""
-    text = spoken(test.estimate, decimals, signed=True)
-    if math.isnan(test.p):
-        return f"{text}; n = {sizes(test)}, with too few or too equal values for a test"
-    return (
-        f"{text}; {test.name}, n = {sizes(test)}, t({degrees(test)}) = {number(test.t, 2)}, "
-        f"p {p_value(test.p, spoken=True)}, {test.effect_name} = {number(test.effect, 2)}"
-    )
 
 
 def number_cell(value: float, decimals: int, measure: str, **keys: object) -> Cell:

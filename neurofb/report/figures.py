@@ -126,8 +126,8 @@ def primary(analysis: Analysis, finding: Finding) -> list[ReportImage]:
 
 def _points(analysis: Analysis) -> str:
     return (
-        f"Each coloured point is one {analysis.unit}, and a grey line joins any that are the same "
-        "one's. Black marks the mean and its 95 % confidence interval."
+        f"Each coloured point is one {analysis.unit}; grey lines, if any, join pairs. "
+        "Black marks the mean and its 95 % confidence interval."
     )
 
 

@@ -13,7 +13,7 @@ from calibration.grading import grade
 from calibration.profile import Profile
 from calibration.state import STATE_NAMES, STEPS_PER_SECOND
 from neurofb.errors import InputError
-from neurofb.io.documents import PROFILE_FILE
+from neurofb.io.documents import PROFILE_FILE, load_profile
 from neurofb.io.session import STEPS_FILE, Session
 from neurofb.io.session_tables import Columns, read_steps
 from neurofb.markers import COURSE_SECONDS, RING_MISS, RING_PASS, TRIAL_END, TRIAL_START
@@ -175,7 +175,7 @@ def read_rows(folders: Folders) -> tuple[list[Row], LeftOut]:
     """Measure each session that can be read, of which there is at least one."""
     entries, left_out = find(folders)
     rows = []
-    profiles: dict[bytes, Profile | None] = {}
+    profiles: dict[bytes | str, Profile] = {}
     for entry in entries:
         try:
             _share_profile(entry.session, profiles)
@@ -187,11 +187,12 @@ def read_rows(folders: Folders) -> tuple[list[Row], LeftOut]:
     return rows, left_out
 
 
-def _share_profile(session: Session, profiles: dict[bytes, Profile | None]) -> None:
-    """Fill the session's cache, so that a visit's many copies are parsed and checked once."""
+def _share_profile(session: Session, profiles: dict[bytes | str, Profile]) -> None:
+    """Make all copies of a profile one object, parsed once, in whichever format they are."""
     if (path := session.folder / PROFILE_FILE).is_file():
         if (stored := path.read_bytes()) not in profiles:
-            profiles[stored] = session.profile
+            profile = load_profile(path)
+            profiles[stored] = profiles.setdefault(profile.model_dump_json(), profile)
         vars(session)["profile"] = profiles[stored]
 
 
@@ -238,8 +239,9 @@ def measure(entry: Entry) -> Row:
 
 def is_guessing(profile: Profile | None) -> bool:
     """Whether its decoder was tested, and told easy from hard no better than chance."""
-    learnt = profile is not None and profile.decoder.features in LEARNT_FEATURE_SETS
-    return profile is not None and learnt and grade(profile.decoder) == "chance"
+    if profile is None or profile.decoder.features not in LEARNT_FEATURE_SETS:
+        return False
+    return grade(profile.decoder) == "chance"
 
 
 def _band_powers(profile: Profile | None, steps: Columns) -> dict[Measure, float]:

@@ -118,7 +118,7 @@ def _condition(row: Row) -> tuple[str, str]:
         text = "volume that rises with the protocol's score"
     elif played.name == "sham":
         law = CONDITIONS[settings.sham_of or ("control" if gains else "proportional")]
-        text = f"the law of “{law.label}”, driven by a model of the person and not by their EEG"
+        text = f"the law of “{law.label}”, driven by a model of the person in place of live EEG"
         if entry.session.info.format_version == 1:
             text += ", with the course's stages shuffled, by which it can be told from feedback"
         text += f", mixed with {100 * settings.sham_mix:g} % feedback" * bool(settings.sham_mix)
@@ -152,7 +152,7 @@ def priors(analysis: Analysis, *, named: bool = False) -> str:
     return joined(
         f"The gains of {plural(len(own), 'participant')}"
         + f" ({some_of(sorted(own), len(own))})" * (named and analysis.by_participant)
-        + f" rested on the prior “{prior}” as well as on their calibration, shown response or not."
+        + f" rested on the prior “{prior}” as well as on their own calibration."
         for prior, own in people.items()
     )
 

@@ -17,17 +17,13 @@ from neurofb.report.blocks import (
     Paragraph,
     ReportTable,
     Section,
-    degrees,
     estimate_cell,
     joined,
     number,
     number_cell,
-    p_value,
     plural,
-    sizes,
     span,
     spoken,
-    spoken_test,
 )
 from neurofb.report.measures import (
     FLIGHT_TIME,
@@ -39,7 +35,7 @@ from neurofb.report.measures import (
     doses_of,
 )
 from neurofb.report.methods import conditions, priors
-from neurofb.report.statistics import WELCH, adjusted_difference, difference, mean_of
+from neurofb.report.statistics import WELCH, TTest, adjusted_difference, difference, mean_of
 
 _GUESSES = ("real", "sham", "silence", "unsure")
 _PRIMARY = "Primary outcome."
@@ -55,7 +51,7 @@ def results(analysis: Analysis) -> list[Block]:
         Section("Conditions", [Paragraph(text, lead) for lead, text in conditions(analysis)]),
         Section("Outcomes by condition", _outcomes(analysis)),
         Section("What the feedback followed", _feedback(analysis)),
-        Section("Does the sound calm?", _calming(analysis)),
+        Section("What the calibrations show", _calming(analysis)),
         Section("Comparisons", _comparisons(analysis)),
         Section("Learning", _learning(analysis)),
         Section("Baseline and transfer runs", _silent_runs(analysis)),
@@ -64,10 +60,33 @@ def results(analysis: Analysis) -> list[Block]:
     ]
 
 
+def _p_value(p: float, *, spoken: bool = False) -> str:
+    return "< 0.001" if p < 0.001 else "= " * spoken + number(p, 3)
+
+
+def _sizes(test: TTest) -> str:
+    return " + ".join(map(str, test.sizes))
+
+
+def _degrees(test: TTest) -> str:
+    return number(test.df, 0 if test.df % 1 == 0 else 1)
+
+
+def _spoken_test(test: TTest, decimals: int) -> str:
+    """Write a result as a paper's text would."""
+    text = spoken(test.estimate, decimals, signed=True)
+    if math.isnan(test.p):
+        return f"{text}; n = {_sizes(test)}, with too few or too equal values for a test"
+    return (
+        f"{text}; {test.name}, n = {_sizes(test)}, t({_degrees(test)}) = {number(test.t, 2)}, "
+        f"p {_p_value(test.p, spoken=True)}, {test.effect_name} = {number(test.effect, 2)}"
+    )
+
+
 def finding_sentence(finding: Finding) -> str:
     course = f", on the {finding.course} course" if finding.course else ""
-    result = spoken_test(finding.test, finding.measure.decimals)
-    holm = f"; Holm's p {p_value(finding.p_holm, spoken=True)}" * math.isfinite(finding.p_holm)
+    result = _spoken_test(finding.test, finding.measure.decimals)
+    holm = f"; Holm's p {_p_value(finding.p_holm, spoken=True)}" * math.isfinite(finding.p_holm)
     return f"{finding.measure.label}, {finding.label}{course}: {result}{holm}."
 
 
@@ -85,7 +104,7 @@ def opening(analysis: Analysis, notices: Sequence[Block] = ()) -> list[Block]:
     tables = [_test_table("primary", [finding], caption)]
     if (whole := analysis.primary_with_withdrawn) is not None:
         lead = "With all that was withdrawn or set aside:"
-        blocks.append(Paragraph(f"{spoken_test(whole.test, whole.measure.decimals)}.", lead))
+        blocks.append(Paragraph(f"{_spoken_test(whole.test, whole.measure.decimals)}.", lead))
         tables.append(_test_table("with-withdrawn", [whole], f"{lead[:-1]}."))
     details = Section("The primary test as a table", tables, folded=True)
     return [*blocks, *notices, *figures.primary(analysis, finding), details]
@@ -102,7 +121,7 @@ def _allowing_for_rings(analysis: Analysis, finding: Finding) -> list[Paragraph]
     text = f"Their scale was {span(scales.values(), 2)}, and on average {a:.2f} against {b:.2f}."
     first, second = finding.sides
     if test := adjusted_difference(first, second, {u: math.log(s) for u, s in scales.items()}):
-        result = f"{spoken(test.estimate, 1, signed=True)}, p {p_value(test.p, spoken=True)}"
+        result = f"{spoken(test.estimate, 1, signed=True)}, p {_p_value(test.p, spoken=True)}"
         text += f" With its logarithm as a covariate, the difference is {result}."
     return [Paragraph(text, "Ring size differed between people.")]
 
@@ -278,11 +297,11 @@ def _test_row(finding: Finding) -> list[Cell]:
     decimals = measure.decimals + (finding.per == "flight")
     tested = math.isfinite(test.p)
     texts = [
-        sizes(test),
-        f"{number(test.t, 2)} ({degrees(test)})" if tested else NOTHING,
+        _sizes(test),
+        f"{number(test.t, 2)} ({_degrees(test)})" if tested else NOTHING,
         f"{test.effect_name} = {number(test.effect, 2)}" if tested else NOTHING,
-        p_value(test.p),
-        p_value(finding.p_holm),
+        _p_value(test.p),
+        _p_value(finding.p_holm),
     ]
     return [
         Cell(measure.label),
@@ -317,7 +336,7 @@ def guessing_sentence(analysis: Analysis) -> str | None:
     return (
         f"Participants guessed “real” after {first} % of {analysis.run}s with real feedback, and "
         f"{second} % of those with other sound. The difference, in points, is "
-        f"{spoken_test(test, 0)}. It is not corrected, since that would flatter the blinding."
+        f"{_spoken_test(test, 0)}. It is not corrected, since that would flatter the blinding."
     )
 
 

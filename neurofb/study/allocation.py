@@ -23,7 +23,6 @@ from neurofb.study.folder import (
     STUDY_FILE,
     Study,
     Unblinding,
-    is_study,
     load_study,
     read_study_info,
     read_unblinding,
@@ -156,13 +155,6 @@ def visits_due(cohort: Cohort) -> int:
     people = max(len(register.enrolled), cohort.design.participants or 0)
     gone = register.withdrawn.keys() & register.enrolled.keys()
     return (people - len(gone)) * (cohort.design.visits or 1)
-
-
-def member_folder(cohort: Path, participant: str, visit: int) -> Path:
-    """Name the folder of a visit that has not begun. An earlier one of its number stays."""
-    first = cohort / person_folder(participant) / f"visit-{visit}"
-    repeats = (first.with_name(f"{first.name}-repeat-{n}") for n in itertools.count(1))
-    return next(path for path in itertools.chain([first], repeats) if not is_study(path))
 
 
 def is_cohort(path: Path) -> bool:

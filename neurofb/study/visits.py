@@ -1,5 +1,6 @@
 """A participant's visits: which is next, beginning one, withdrawing them and unblinding them."""
 
+import itertools
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +17,6 @@ from neurofb.study.allocation import (
     cohort_of,
     is_cohort,
     load_cohort,
-    member_folder,
     visits_due,
     visits_on_disk,
 )
@@ -32,7 +32,7 @@ from neurofb.study.folder import (
     read_study_info,
     timestamp,
 )
-from neurofb.study.register import Note, add_note, require_distinct_code
+from neurofb.study.register import Note, add_note, person_folder, require_distinct_code
 from neurofb.types import Setup
 
 UNCOMPARED = {"view", "words", "laws", "digests"}
@@ -154,10 +154,12 @@ def require_due(design: StudyDesign, visit: int, cohort: Cohort | None, code: st
 
 
 def visit_folder(design: StudyDesign, out: Path, participant: str | None, visit: int) -> Path:
-    """Name the folder of a visit that has not begun."""
-    if design.is_cohort and participant:
-        return member_folder(out, participant, visit)
-    return out / f"visit-{visit}" if is_study(out) else out
+    """Name the folder of a visit that has not begun. An earlier one of its number stays."""
+    if not (design.is_cohort and participant):
+        return out / f"visit-{visit}" if is_study(out) else out
+    first = out / person_folder(participant) / f"visit-{visit}"
+    repeats = (first.with_name(f"{first.name}-repeat-{n}") for n in itertools.count(1))
+    return next(path for path in itertools.chain([first], repeats) if not is_study(path))
 
 
 def new_visit(

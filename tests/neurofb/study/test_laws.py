@@ -75,7 +75,9 @@ def test_shams_are_yoked_to_other_peoples_real_feedback(start, tmp_path, out):
     with pytest.raises(InputError, match="by someone else"):
         start(keys, participant="pilot")
     assert not out.exists()
+    keys |= {"conditions": '"sham, control"', "trials": 2, "blind": "true"}
     assert settings(start(keys, participant="P01"))["sham"].yoke.session == real
+    assert len({path.stat().st_size for path in out.glob("*/session.json")}) == 1
 
 
 def test_no_listing_of_files_tells_a_blind_sham_and_the_report_says_what_drove_it(start, out):

@@ -14,6 +14,7 @@ from neurofb import (
     write_report,
 )
 from neurofb.errors import InputError
+from neurofb.report.measures import read_rows
 from neurofb.study import running
 from neurofb.study.design import load_design
 from neurofb.study.visits import last_profile, next_visit, visits_of
@@ -109,6 +110,7 @@ def test_a_cohort_of_format_2_resumes_with_its_group_order_and_rings(out):
     cohort = load_cohort(out)
     assert [(each.participant, each.group) for each in cohort.enrolled] == [("P01", study.group)]
     assert [each.participant for each in cohort.screened_out] == ["P00"]
+    assert len({id(row.entry.session.profile) for row in read_rows(out)[0]}) == 1
     flow = cells(write_report(out), "participants")
     enrolled = {cell.get("group"): cell["value"] for cell in flow if cell["measure"] == "enrolled"}
     assert enrolled == {None: "1", "a": "0", "b": "0", study.group: "1"}
