@@ -75,6 +75,7 @@ class Console(Window):
             self._stack.addWidget(_scrolling(page))
         self._who = Line(role="faint")
         self.notices = Notices()
+        self.notices.setDocument(self.live.notices.document())
         self.back = button("Back", lambda: self._turn_by(-1))
         self.next = button("Next", lambda: self._turn_by(1))
         side = column(Text("neurofb", "title"), self._who, self.steps, row(self.back, self.next))
@@ -121,7 +122,7 @@ class Console(Window):
 
     def _return_to_steps(self) -> None:
         self.job = None
-        self.notices.continue_from(self.live.notices)
+        self.notices.setVisible(bool(self.notices.toPlainText()))
         self._screens.setCurrentIndex(0)
         # Not the start button, or a space bar meant for the task would begin the next recording.
         self.steps.setFocus()

@@ -7,7 +7,7 @@ from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QBoxLayout, QPushButton, QShortcut, QWidget
 
 from neurofb.display import ORANGE, PURPLE
-from neurofb.gui.plots import ArousalPlot, EegPanel, EegTrace, History, StateGrid, VolumePlot
+from neurofb.gui.plots import ArousalPlot, EegPanel, EegTrace, History, StatePlot, VolumePlot
 from neurofb.gui.status import Banner, Health, Notices, ProgressStrip
 from neurofb.gui.widgets import Line, Text, button, card, column, row
 from neurofb.loop.conditions import stored_condition
@@ -48,7 +48,7 @@ class LiveView(QWidget):
         for answer in (self.stop_and_close, self.go_on):
             answer.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.facts, self.health, self.notices = Line(role="faint"), Health(), Notices()
-        self.eeg, self.state = EegPanel(), StateGrid()
+        self.eeg, self.state = EegPanel(), StatePlot()
         self.arousal, self.volume = ArousalPlot(), VolumePlot()
         self.arousal_now, self.target = Text(role="heading"), Text(role="faint")
         self.volume_now, self.difficulty_now = Text(role="heading"), Text()
@@ -138,15 +138,11 @@ class LiveView(QWidget):
             aim = f"target {opened.target:.0f} ± {TARGET_RANGE:g} %"
             self.target.setText("50 is the baseline; higher is better" if opened.score else aim)
         self.facts.setText("  ·  ".join(facts))
-        self.eeg.plot.blank()
-        self.arousal.blank(opened.target, score=opened.score is not None)
+        self.arousal.aim(opened.target, score=opened.score is not None)
         self._reference.setVisible(opened.reference is not None)
-        self.volume.blank()
-        self.health.blank()
+        for part in (self.eeg.plot, self.state, self.arousal, self.volume, self.health):
+            part.blank()
         self._draw_numbers(None, None, None)
-        self.arousal.cover("")
-        self.volume.cover("")
-        self.state.draw(None, None, "")
 
     def _end_recording(self) -> None:
         """A recording has ended and something else has begun, such as a rest. Its trends stay."""
@@ -159,25 +155,23 @@ class LiveView(QWidget):
         steps = self._history.columns()
         why_not = NOT_YET if self._opened.target is None else HIDDEN
         self.arousal.draw(steps["time"], steps["arousal"], steps["valid"].astype(bool))
-        self.arousal.cover(why_not if frame.arousal is None else "")
+        self.arousal.cover.setText(why_not if frame.arousal is None else "")
         self.volume.draw(steps["time"], steps["volume"], steps["difficulty"])
-        self.volume.cover("Volume is hidden: this trial is blinded" if frame.volume is None else "")
-        if score := self._opened.score:
-            self.state.draw(None, None, f"The score follows {score}")
+        self.volume.cover.setText(HIDDEN if frame.volume is None else "")
+        if (score := self._opened.score) or frame.state is None:
+            self.state.blank(f"The score follows {score}" if score else why_not)
         else:
-            self.state.draw(frame.state, self._opened.reference, why_not)
+            self.state.draw(frame.state, self._opened.reference)
         self.health.draw(frame, steps)
         self._draw_numbers(frame.arousal, frame.volume, frame.difficulty)
 
     def _draw_numbers(
         self, arousal: float | None, volume: float | None, difficulty: float | None
     ) -> None:
-        if self._opened.score:
-            self.arousal_now.setText("Score" + _percent(arousal, 1).removesuffix(" %"))
-        else:
-            self.arousal_now.setText("Arousal" + _percent(arousal, 1))
-        self.volume_now.setText("― Volume" + _percent(volume, 100))
-        self.difficulty_now.setText("- - Task difficulty" + _percent(difficulty, 100))
+        name, unit = ("Score", "") if self._opened.score else ("Arousal", " %")
+        self.arousal_now.setText(name if arousal is None else f"{name} {round(arousal)}{unit}")
+        self.volume_now.setText("― Volume" + _percent(volume))
+        self.difficulty_now.setText("- - Task difficulty" + _percent(difficulty))
 
     def _stop(self) -> None:
         self.stop.setText("Stopping…")
@@ -212,8 +206,9 @@ class LiveView(QWidget):
         # Under a thin title bar the arousal's number would peep out above the task's window.
         strip.addSpacing(26)
         marks = Text("ticks: artifact", "faint")
-        self._reference = Text("white marks: at the target arousal", "faint")
-        state = card(row(Text("State", "heading"), None, self._reference), self.state)
+        self._reference = Text("white: at the target", "faint")
+        bands = Text("bands in Hz", "faint")
+        state = card(row(Text("State", "heading"), bands, None, self._reference), self.state)
         trends = column(
             card(row(self.arousal_now, self.target, None, marks), self.arousal),
             card(row(self.volume_now, None, self.difficulty_now), self.volume),
@@ -229,5 +224,5 @@ class LiveView(QWidget):
         )
 
 
-def _percent(value: float | None, scale: float) -> str:
-    return "" if value is None else f" {round(scale * value)} %"
+def _percent(share: float | None) -> str:
+    return "" if share is None else f" {round(100 * share)} %"

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
 
+from calibration.features.protocol import ProtocolFeatures
+from calibration.profile import Profile
 from neurofb.errors import InputError
 from neurofb.gui.state import ConsoleState, read_notes
 from neurofb.io.session import is_session, load_session
@@ -98,6 +100,19 @@ def list_participants(state: ConsoleState, design: StudyDesign | None) -> list[t
         day = "–" if theirs.profile is None else str(day_of(theirs.profile) or "undated")
         rows.append((code, day, due, "–" if visit is None else visit.history))
     return rows
+
+
+def doubt_about(profile: Profile, participant: str) -> str:
+    """Say why a profile may not serve today, if there is a reason."""
+    doubts = profile.mismatches(participant, None)
+    if profile.date and profile.date < date.today():
+        remedy = "Record a new baseline" if is_classic(profile) else "Run the short calibration"
+        doubts.append(f"The profile is from {profile.date}. {remedy} in step 6.")
+    return " ".join(doubts)
+
+
+def is_classic(profile: Profile) -> bool:
+    return isinstance(profile.decoder.feature_set, ProtocolFeatures)
 
 
 def day_of(profile: Path) -> date | None:

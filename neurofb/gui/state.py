@@ -2,19 +2,20 @@
 
 import contextlib
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from calibration.schema import Model
 from neurofb.errors import InputError
 from neurofb.io.documents import read_document, write_document
 from neurofb.outputs.sound import MAX_LOUDNESS_DB, MIN_LOUDNESS_DB
-from neurofb.study.design import StudyDesign
+from neurofb.study.design import StudyDesign, load_design
 from neurofb.study.register import file_name, require_distinct_code
-from neurofb.types import Setup, Stick, View
+from neurofb.study.visits import task_setup
+from neurofb.types import Setup
 
 VIRTUAL_SUBJECT = "sim"
 NOTES_FILE = "participant.json"
@@ -41,26 +42,18 @@ class ParticipantNotes(Model):
     """The profile and the rings are the virtual subject's."""
 
 
-class Preferences(Model):
-    """The choices of the last recording, which should stay the same throughout a study."""
+_NOT_KEPT = ("overrides", "window", "ring_scale", "outputs")
+_KEPT = {f.name: (f.type, f.default) for f in fields(Setup) if f.name not in _NOT_KEPT}
+
+
+class Preferences(create_model("Equipment", __base__=Model, **_KEPT)):  # type: ignore[misc]
+    """The last recording's choices, with its `Setup`. They should hold throughout a study."""
 
     format_version: Literal[1, 2] = 2
     study_file: Path | None = None
     board: str | None = None
     """A BrainFlow SOURCE. No LSL stream is kept: tomorrow it may be someone else's headset."""
-    audio: bool = True
-    device: str | None = None
-    laptop_speakers: bool = False
     task: bool = True
-    screens: bool = False
-    fullscreen: bool = False
-    view: View = "ahead"
-    stick: Stick | None = None
-    push_to_climb: bool = False
-    words: Path | None = None
-    settings: Path | None = None
-    picture: bool = False
-    osc: str | None = None
     record: tuple[str, ...] = ()
 
 
@@ -99,7 +92,10 @@ class ConsoleState:
 
     def participants_setup(self) -> Setup:
         """With the view, input and words of the study, so that practice is like its flights."""
-        return self.setup
+        if self.study_file is None:
+            return self.setup
+        design = load_design(self.study_file)
+        return task_setup(self.setup, self.study_file, design, self.study_folder(design))
 
     def lacks(self, needs: tuple[Need, ...]) -> str | None:
         """Say what must be done first, of the steps named in `needs`."""
@@ -146,7 +142,7 @@ class ConsoleState:
                 profile = profile.relative_to(self.folder)
             changes["profile"] = profile and profile.as_posix()
             changes |= {"ring_scale": self.setup.ring_scale, "virtual": self.virtual}
-        equipment = {k: v for k, v in vars(self.setup).items() if k in Preferences.model_fields}
+        equipment = {name: getattr(self.setup, name) for name in _KEPT}
         board = self.source if self.source.startswith("brainflow:") else None
         preferences = Preferences(study_file=self.study_file, board=board, **equipment)
         self.folder.mkdir(parents=True, exist_ok=True)

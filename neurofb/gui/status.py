@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from PyQt5.QtGui import QColor, QTextCharFormat, QTextCursor, QTextDocumentFragment
+from PyQt5.QtGui import QColor, QTextCharFormat, QTextCursor
 from PyQt5.QtWidgets import QPlainTextEdit, QProgressBar, QWidget
 
 from neurofb.display import FAINT
@@ -113,17 +113,14 @@ class Health(QWidget):
     def draw(self, frame: Frame, steps: dict[str, np.ndarray]) -> None:
         recent = steps["time"] > -_RECENT_SECONDS
         self.link.say(*(("Receiving", "good") if frame.link_up else ("Lost: no EEG", "fault")))
-        self._draw_signal(frame, steps["valid"][recent].mean())
+        now, role = ("Clean", "good") if frame.valid else ("Artifact or gap", "warning")
+        self.signal.say(f"{now} · {100 * steps['valid'][recent].mean():.0f} %", role)
         if bad := frame.bad_channels:
             self.channels.say(f"{len(bad)}: {', '.join(bad)}", "warning")
         else:
             self.channels.say("None", "good")
         self._draw_latency(steps["latency"][recent])
         self.sound.say(*(("Muted", "warning") if frame.muted else ("Not muted", "")))
-
-    def _draw_signal(self, frame: Frame, clean_share: float) -> None:
-        now = "Clean" if frame.valid else "Artifact or gap"
-        self.signal.say(f"{now} · {100 * clean_share:.0f} %", "good" if frame.valid else "warning")
 
     def _draw_latency(self, seconds: np.ndarray) -> None:
         known = 1000 * seconds[np.isfinite(seconds)]
@@ -152,9 +149,3 @@ class Notices(QPlainTextEdit):
         self.setCurrentCharFormat(look)
         sign = SIGNS.get(notice.level, "·")
         self.appendPlainText(f"{time.strftime('%H:%M:%S')}  {sign} {notice.text}")
-
-    def continue_from(self, other: QPlainTextEdit) -> None:
-        """Show what `other` holds, or nothing at all if it is empty."""
-        self.clear()
-        self.textCursor().insertFragment(QTextDocumentFragment(other.document()))
-        self.setVisible(bool(self.toPlainText()))

@@ -7,7 +7,7 @@ from string import Template
 from typing import Any
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QImage, QPainter, QPaintEvent
+from PyQt5.QtGui import QColor, QIcon, QPainter, QPaintEvent, QPixmap
 from PyQt5.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -98,28 +98,19 @@ class Line(Text):
 
 
 class ImageView(QWidget):
-    """An image, as large as fits."""
+    """An image, made smaller where it does not fit."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.image = QImage()
+        self.image = QPixmap()
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
 
     def show_png(self, png: bytes) -> None:
-        self.image = QImage.fromData(png)
+        self.image.loadFromData(png)
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        if self.image.isNull():
-            return
-        ratio = self.devicePixelRatioF()
-        fitted = self.image.scaled(
-            self.size() * ratio,
-            Qt.AspectRatioMode.KeepAspectRatio,
-            Qt.TransformationMode.SmoothTransformation,
-        )
-        fitted.setDevicePixelRatio(ratio)
-        QPainter(self).drawImage(round((self.width() - fitted.width() / ratio) / 2), 0, fitted)
+        QIcon(self.image).paint(QPainter(self), self.rect())
 
 
 def decibels(level: float) -> str:
@@ -178,11 +169,11 @@ def form(fields: Mapping[str, Part]) -> QFormLayout:
     return layout
 
 
-def choice(options: Mapping[Any, str]) -> QComboBox:
+def choice(options: Mapping[Any, str], letters: int = 24) -> QComboBox:
     """Offer the descriptions in `options`. The box's `currentData()` is the key."""
     box = QComboBox()
     box.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLength)
-    box.setMinimumContentsLength(24)
+    box.setMinimumContentsLength(letters)
     for key, description in options.items():
         box.addItem(description, key)
     return box
@@ -197,6 +188,12 @@ def number(least: int, most: int, value: int, suffix: str) -> QSpinBox:
     return box
 
 
+def line_edit(hint: str) -> QLineEdit:
+    line = QLineEdit()
+    line.setPlaceholderText(hint)
+    return line
+
+
 class FileField(QWidget):
     """The path of a TOML file, typed or picked."""
 
@@ -204,8 +201,7 @@ class FileField(QWidget):
 
     def __init__(self, hint: str) -> None:
         super().__init__()
-        self.path = QLineEdit()
-        self.path.setPlaceholderText(hint)
+        self.path = line_edit(hint)
         self.path.editingFinished.connect(self._typed)
         self.setLayout(row(self.path, button("Choose…", self._pick)))
 

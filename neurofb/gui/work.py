@@ -12,7 +12,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +21,7 @@ import neurofb
 from neurofb.errors import FaultError, InputError
 from neurofb.gui.state import ConsoleState
 from neurofb.outputs.sound import DEFAULT_LOUDNESS_DB
+from neurofb.study.design import load_design
 from neurofb.types import Chunk, Notice, Source
 
 if TYPE_CHECKING:
@@ -56,15 +56,10 @@ class SourceList:
 @dataclass(frozen=True)
 class ProfileSummary:
     path: Path
-    headline: str
-    good: bool
-    """Whether the headline is good news."""
-    findings: list[tuple[str, str]]
+    profile: Profile
     picture: bytes
     """What the decoder rests on, as a PNG file; empty if the profile does not say."""
     caption: str
-    renewable: bool
-    """Whether the short calibration can start from it."""
 
 
 def find_sources(state: ConsoleState, operator: RemoteOperator) -> SourceList:
@@ -154,27 +149,31 @@ def calibrate(
     state: ConsoleState, operator: RemoteOperator, choices: dict[str, Any], kept: Path | None = None
 ) -> ProfileSummary:
     """Calibrate with `choices` as keywords of `neurofb.calibrate`, or fit a `kept` recording."""
-    if kept is not None and neurofb.load_session(kept).info.kind != "calibration":
-        raise InputError(f"'{kept}' is no calibration. Choose a folder that ends in .calibration.")
     out, common = _new_profile(state, operator)
-    if kept is not None:
-        common["loudness_db"] = None
-    elif "earlier" in choices:
-        common["loudness_db"] = _lowered(state, neurofb.load_profile(choices["earlier"]))
-    return _summarise(state, out, neurofb.calibrate(kept or state.source, out, **common, **choices))
+    if kept is None:
+        common |= _loudness(state, choices.get("earlier"))
+    elif neurofb.load_session(kept).info.kind != "calibration":
+        raise InputError(f"'{kept}' is no calibration. Choose a folder that ends in .calibration.")
+    neurofb.calibrate(kept or state.source, out, **common, **choices)
+    return read_profile(state, operator, out)
 
 
 def record_baseline(
     state: ConsoleState, operator: RemoteOperator, protocol: str | Path
 ) -> ProfileSummary:
     """Make the profile of a classic protocol."""
-    out, choices = _new_profile(state, operator)
-    profile = neurofb.calibrate_protocol(state.source, protocol, out, **choices)
-    return _summarise(state, out, profile)
+    out, common = _new_profile(state, operator)
+    neurofb.calibrate_protocol(state.source, protocol, out, **common, **_loudness(state, None))
+    return read_profile(state, operator, out)
 
 
 def read_profile(state: ConsoleState, operator: RemoteOperator, path: Path) -> ProfileSummary:
-    return _summarise(state, path, neurofb.load_profile(path))
+    from neurofb.figures import CAPTION, decoder_figure
+
+    profile, png = neurofb.load_profile(path), io.BytesIO()
+    if (figure := decoder_figure(profile.decoder, (10.0, 3.3))) is not None:
+        figure.savefig(png, format="png", dpi=150)
+    return ProfileSummary(path, profile, png.getvalue(), CAPTION)
 
 
 def run_session(
@@ -183,62 +182,27 @@ def run_session(
     """Run one session with `choices` as keywords of `neurofb.run`, and return its summary."""
     from neurofb.session.summary import summary_lines
 
-    profile, loudness_db = _profile_and_loudness(state)
+    assert state.profile is not None
     with _live(state) as live:
-        session = neurofb.run(
-            live.source,
-            profile,
-            state.new_path("session"),
-            loudness_db=loudness_db,
-            participant=state.participant,
-            setup=live.setup,
-            operator=operator,
-            **choices,
-        )
+        common = _common(live, operator) | _loudness(state, state.profile)
+        out = state.new_path("session")
+        session = neurofb.run(live.source, state.profile, out, **common, **choices)
     return summary_lines(session)
 
 
-def run_visit(
-    state: ConsoleState, operator: RemoteOperator, visit: int, recalibrated: bool
-) -> None:
-    from neurofb.study.design import load_design
-
-    assert state.study_file is not None
+def run_visit(state: ConsoleState, operator: RemoteOperator, choices: dict[str, Any]) -> None:
+    """Run a visit with `choices` as keywords of `neurofb.run_study`."""
+    assert state.study_file is not None and state.profile is not None
     _explain_speed(state, operator)
-    profile, loudness_db = _profile_and_loudness(state)
-    neurofb.run_study(
-        state.study_file,
-        state.source,
-        profile,
-        state.study_folder(load_design(state.study_file)),
-        participant=state.participant,
-        visit=visit,
-        recalibrated=recalibrated,
-        loudness_db=loudness_db,
-        setup=replace(state.setup, screens=True),  # For a study without a task.
-        operator=operator,
-    )
+    common = _common(state, operator) | _loudness(state, state.profile)
+    common["setup"] = replace(state.setup, screens=True)  # For a study without a task.
+    out = state.study_folder(load_design(state.study_file))
+    neurofb.run_study(state.study_file, state.source, state.profile, out, **common, **choices)
 
 
-def unblind(state: ConsoleState, operator: RemoteOperator, folder: Path, early: bool) -> None:
-    neurofb.unblind(folder, early=early)
-
-
-def write_report(
-    state: ConsoleState, operator: RemoteOperator, folders: list[Path], out: Path
-) -> Path:
-    return neurofb.write_report(folders, out, csv=out.with_suffix(".csv"))
-
-
-def export_bids(
-    state: ConsoleState,
-    operator: RemoteOperator,
-    folders: list[Path],
-    out: Path,
-    line_freq: float | None,
-) -> int:
-    """Return how many recordings were exported."""
-    return len(neurofb.export_bids(folders, out, line_freq=line_freq))
+def call(state: ConsoleState, operator: RemoteOperator, name: str, choices: dict[str, Any]) -> Any:
+    """Call one of neurofb's public functions that needs no equipment."""
+    return getattr(neurofb, name)(**choices)
 
 
 @contextlib.contextmanager
@@ -264,52 +228,23 @@ def _explain_speed(state: ConsoleState, operator: RemoteOperator) -> None:
         operator.tell(Notice("info", text))
 
 
-def _profile_and_loudness(state: ConsoleState) -> tuple[Profile, float | None]:
-    assert state.profile is not None
-    return (profile := neurofb.load_profile(state.profile)), _lowered(state, profile)
-
-
-def _lowered(state: ConsoleState, profile: Profile) -> float | None:
-    """Give the comfortable maximum if the profile's own loudness is too loud now, else None."""
+def _loudness(state: ConsoleState, profile: Path | None) -> dict[str, Any]:
+    """Give the comfortable maximum as a keyword, unless the profile's own loudness is within it."""
     most = state.comfortable_db
-    return most if most is not None and most < profile.loudness_db else None
+    if most is None or (profile and neurofb.load_profile(profile).loudness_db <= most):
+        return {}
+    return {"loudness_db": most}
+
+
+def _common(state: ConsoleState, operator: RemoteOperator) -> dict[str, Any]:
+    """Give the keywords that every recording takes."""
+    return {"participant": state.participant, "operator": operator, "setup": state.setup}
 
 
 def _new_profile(state: ConsoleState, operator: RemoteOperator) -> tuple[Path, dict[str, Any]]:
-    """Return its file, and the keywords that every kind of calibration takes."""
     _explain_speed(state, operator)
-    loudness_db = DEFAULT_LOUDNESS_DB if state.comfortable_db is None else state.comfortable_db
-    return state.new_path("profile", ".json"), {
-        "loudness_db": loudness_db,
-        "participant": state.participant,
-        "setup": replace(state.participants_setup(), task=state.setup.task and not state.virtual),
-        "operator": operator,
-    }
-
-
-def _summarise(state: ConsoleState, path: Path, profile: Profile) -> ProfileSummary:
-    from calibration.features.protocol import ProtocolFeatures
-    from neurofb.figures import CAPTION, decoder_figure
-    from neurofb.loop.conditions import CONDITIONS
-
-    classic = isinstance(profile.decoder.feature_set, ProtocolFeatures)
-    if strangers := profile.mismatches(state.participant, None):
-        headline, good = strangers[0], False
-    elif profile.date and profile.date < date.today():
-        remedy = "Record a new baseline" if classic else "Run the short calibration"
-        headline, good = f"This profile is from {profile.date}. {remedy}.", False
-    elif classic:
-        headline, good = "The protocol is scaled from this baseline, and needs no gains.", True
-    else:
-        good = profile.gains is not None
-        refused = ", ".join(each.label for each in CONDITIONS.values() if each.refusal(profile))
-        serves = f"every condition except {refused}" if refused else "every condition"
-        headline = f"{'Gains' if good else 'No gains'} were issued. This profile serves {serves}."
-    png = io.BytesIO()
-    if (figure := decoder_figure(profile.decoder, (10.0, 3.3))) is not None:
-        figure.savefig(png, format="png", dpi=150)
-    findings = profile.verdict.findings()
-    return ProfileSummary(path, headline, good, findings, png.getvalue(), CAPTION, not classic)
+    setup = replace(state.participants_setup(), task=state.setup.task and not state.virtual)
+    return state.new_path("profile", ".json"), _common(state, operator) | {"setup": setup}
 
 
 class Preview:

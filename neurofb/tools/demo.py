@@ -51,7 +51,7 @@ def run_demo(
         "The subject is restless: about once a minute comes a bout of stress that no marker tells.",
     )
     source = f"sim:{_KIND}:{seed}"
-    profile = calibrate(source, out / "profile.json")
+    profile = calibrate(source, out / "profile.json", prior="typical")
     say(*profile.verdict.lines(), "")
     if profile.verdict.refusal:
         raise DesignError("This virtual subject gets no gains. Try another --seed.")

@@ -9,17 +9,17 @@ from calibration.features import DEFAULT_FEATURES, LEARNT_FEATURE_SETS
 from calibration.plan import LIMIT_MINUTES
 from calibration.prior import TYPICAL
 from neurofb.gui import work
-from neurofb.gui.overview import day_of
-from neurofb.gui.pages.page import Page
+from neurofb.gui.overview import day_of, doubt_about, is_classic
+from neurofb.gui.pages.page import Page, in_console_words
 from neurofb.gui.state import ConsoleState
 from neurofb.gui.widgets import (
     ImageView,
+    Line,
     Text,
     TextTable,
     button,
     card,
     choice,
-    column,
     number,
     row,
     set_role,
@@ -38,14 +38,14 @@ _PRIORS = {
     _OWN_PRIOR: "Use the lab's prior…",
     _NO_PRIOR: "Require a proven response",
 }
+_BASELINE = "The participant sits still and looks at a cross, for about a minute."
 
 
 class CalibrationPage(Page):
     name = "Calibration"
     advice = (
-        "The participant flies easy and hard blocks, at times with the heartbeat, for 8.5 "
-        "minutes. Tell them: “When the heartbeat gets louder, calm yourself down.” On a later "
-        "day, the short calibration renews their profile in under three minutes."
+        "The participant flies easy and hard blocks, at times with the feedback, for 8.5 minutes. "
+        "On a later day, the short calibration renews their profile in under three."
     )
     needs = ("participant", "source", "loudness")
 
@@ -54,9 +54,8 @@ class CalibrationPage(Page):
         self._shown: work.ProfileSummary | None = None
         self.short = button("Short calibration", self._calibrate_again)
         self.start = button("", self._calibrate)
-        self.method = choice(_METHODS)
+        self.method = choice(_METHODS, 30)
         self.method.setCurrentIndex(self.method.findData(DEFAULT_FEATURES))
-        self.method.setMinimumContentsLength(30)
         self.method.currentIndexChanged.connect(self.refresh)
         self.prior = choice(_PRIORS)
         self.prior.currentIndexChanged.connect(self.refresh)
@@ -65,19 +64,18 @@ class CalibrationPage(Page):
         self.limit.setPrefix("at most ")
         self.load = button("Load a profile…", self._load)
         self.refit = button("Fit a kept recording…", self._refit)
-        self.headline, self.file = Text(wrap=True), Text(role="faint", wrap=True)
+        self.headline, self.doubt, self.file = Text(wrap=True), Text(wrap=True), Line(role="faint")
         self.findings, self.picture = TextTable("Topic", "Finding", header=False), ImageView()
         self.tabs = QTabWidget()
         # Else the page would scroll for the sake of their preferred height.
-        self.tabs.setMinimumHeight(250)
+        self.tabs.setMinimumHeight(200)
         self.tabs.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Ignored)
         self.tabs.addTab(self.findings, "Verdict")
         self.caption = Text(role="faint", wrap=True)
-
         self.tabs.addTab(card(self.picture, self.caption), "What the decoder rests on")
         measure = row(self.short, self.start, self.method, self.prior, self.limit, None)
-        heading = row(column(self.headline, self.file), self.load, self.refit, stretch=(1, 0, 0))
-        self.arrange(measure, card(heading, self.tabs))
+        files = row(self.file, self.load, self.refit, stretch=(1, 0, 0))
+        self.arrange(measure, card(self.headline, self.doubt, self.tabs, files))
 
     @property
     def done(self) -> bool:
@@ -96,7 +94,9 @@ class CalibrationPage(Page):
         if self._shown is not None and self._shown.path != self.state.profile:
             self._shown = None
         shown, learnt = self._shown, self.method.currentData() in LEARNT_FEATURE_SETS
-        renewable = shown is not None and shown.renewable
+        renewable = shown is not None and not is_classic(shown.profile)
+        self.guidance.setText(self.advice if learnt else _BASELINE)
+        self.doubt.warn(doubt_about(shown.profile, self.state.participant) if shown else "")
         for action in (self.short, self.start, self.load):
             action.setEnabled(not self.busy)
         self.refit.setEnabled(learnt and not self.busy)
@@ -149,13 +149,15 @@ class CalibrationPage(Page):
         if kept and (choices := self._with_prior(features=self.method.currentData())):
             self.work("Fitting the profile…", self._show, work.calibrate, choices, Path(kept))
 
-    def _show(self, profile: work.ProfileSummary) -> None:
-        self.state.profile, self._shown = profile.path, profile
+    def _show(self, shown: work.ProfileSummary) -> None:
+        self.state.profile, self._shown = shown.path, shown
         self.remember()
-        self.headline.say(profile.headline, "good" if profile.good else "warning")
-        self.file.setText(str(profile.path))
-        troubles = ("Warning", "No gains")
-        roles = ["warning" if topic in troubles else "" for topic, _ in profile.findings]
-        self.findings.fill(profile.findings, roles)
-        self.picture.show_png(profile.picture)
-        self.caption.setText(profile.caption)
+        verdict = shown.profile.verdict
+        first = in_console_words("\n".join(verdict.lines()[:2]))
+        self.headline.say(first, "warning" if verdict.refusal else "good")
+        self.file.setText(str(shown.path))
+        rows = [(topic, in_console_words(text)) for topic, text in verdict.findings()[2:]]
+        roles = ["warning" if topic in ("Warning", "No gains") else "" for topic, _ in rows]
+        self.findings.fill(rows, roles)
+        self.picture.show_png(shown.picture)
+        self.caption.setText(shown.caption)

@@ -1,7 +1,5 @@
 """Step 2: the EEG, further streams to record, the sound device, other outputs and the task."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +17,18 @@ from PyQt5.QtWidgets import (
 from neurofb.gui import work
 from neurofb.gui.pages.page import Page
 from neurofb.gui.state import VIRTUAL_SUBJECT, ConsoleState, Preferences
-from neurofb.gui.widgets import FileField, Part, Text, button, card, choice, column, form, row
+from neurofb.gui.widgets import (
+    FileField,
+    Part,
+    Text,
+    button,
+    card,
+    choice,
+    column,
+    form,
+    line_edit,
+    row,
+)
 from neurofb.types import Overrides
 
 _BOARD = "brainflow"
@@ -45,8 +54,15 @@ _TASKS = {
     "screens": "None: only instructions and a fixation cross",
     "outside": "Our own, which sends LSL markers",
 }
-_VIEWS = {"ahead": "From the pilot's seat", "side": "From the side"}
-_STICKS = {None: "Keys or mouse", "keys": "Keys", "mouse": "Mouse", "joystick": "Joystick"}
+# These two by the field of Setup that each sets.
+_CHOICES: dict[str, dict] = {
+    "view": {"ahead": "From the pilot's seat", "side": "From the side"},
+    "stick": {None: "Keys or mouse", "keys": "Keys", "mouse": "Mouse", "joystick": "Joystick"},
+}
+_TICKS = {
+    "laptop_speakers": "A higher heartbeat, for laptop speakers",
+    "picture": "Show the feedback as a picture too",
+}
 _KEY = Qt.ItemDataRole.UserRole
 
 
@@ -65,13 +81,10 @@ class EquipmentPage(Page):
         self.search = button("Look again", self._search)
         self.board, self.connection = choice({}), QLineEdit()
         self.device = choice({None: _NO_SOUND})
-        self.laptop = QCheckBox("A higher heartbeat, which laptop speakers can play")
-        self.picture = QCheckBox("Show the feedback as a picture too")
-        self.osc = _line("off, or HOST:PORT")
+        self.ticks = {name: QCheckBox(label) for name, label in _TICKS.items()}
+        self.osc = line_edit("off, or HOST:PORT")
         self.task = choice(_TASKS)
-        self.view, self.stick = choice(_VIEWS), choice(_STICKS)
-        for short in (self.view, self.stick):
-            short.setMinimumContentsLength(12)
+        self.choices = {name: choice(options, 12) for name, options in _CHOICES.items()}
         self.words = FileField("English, or a file of your own")
         self.markers = FileField("only if its markers differ")
         self.sfreq = QDoubleSpinBox()
@@ -79,15 +92,15 @@ class EquipmentPage(Page):
         self.sfreq.setRange(0, 100_000)
         self.sfreq.setSuffix(" Hz")
         self.sfreq.setSpecialValueText("as found")
-        self.unit = _line("as found, or V, mV, uV, or µV per count")
-        self.channels = _line("as found, or names or numbers, with commas")
+        self.unit = line_edit("as found, or V, mV, uV, or µV per count")
+        self.channels = line_edit("as found, or names or numbers, with commas")
         self._lay_out()
         self._list_sources({}, "")
         self.streams.itemSelectionChanged.connect(self._take)
         self.further.itemChanged.connect(self._take)
-        for box in (self.board, self.device, self.task, self.view, self.stick):
+        for box in (self.board, self.device, self.task, *self.choices.values()):
             box.currentIndexChanged.connect(self._take)
-        for tick in (self.laptop, self.picture):
+        for tick in self.ticks.values():
             tick.toggled.connect(self._take)
         files = (self.markers.path, self.words.path)
         for field in (self.connection, self.osc, *files, self.sfreq, self.unit, self.channels):
@@ -109,7 +122,7 @@ class EquipmentPage(Page):
         found, chosen, board = self._found, self._chosen(), self.board.currentData()
         self.search.setEnabled(not self.busy)
         self.markers.setEnabled(self.task.currentData() == "outside")
-        for box in (self.view, self.stick):
+        for box in self.choices.values():
             box.setEnabled(self.state.setup.task)
         self._corrections.setEnabled(not self.state.virtual)
         self.further.setEnabled(not self.state.virtual)
@@ -137,10 +150,10 @@ class EquipmentPage(Page):
         eeg = card(heading, self.hint, self.streams, self._board_row)
         feedback: dict[str, Part] = {
             "Sound device": self.device,
-            "": column(self.laptop, self.picture),
+            "": column(*self.ticks.values()),
             "Send as OSC": self.osc,
             "Task": self.task,
-            "View and input": row(self.view, self.stick, stretch=(1, 1)),
+            "View and input": row(*self.choices.values(), stretch=(1, 1)),
             "Participant's words": self.words,
             "Marker mapping": self.markers,
         }
@@ -161,12 +174,13 @@ class EquipmentPage(Page):
         self.state.setup = replace(self.state.setup, push_to_climb=last.push_to_climb)
         kinds = {"screens": last.screens, "fullscreen": last.fullscreen, "window": last.task}
         task = next((kind for kind, chosen in kinds.items() if chosen), "outside")
-        for box, key in ((self.task, task), (self.view, last.view), (self.stick, last.stick)):
-            box.setCurrentIndex(box.findData(key))
+        self.task.setCurrentIndex(self.task.findData(task))
+        for name, box in self.choices.items():
+            box.setCurrentIndex(box.findData(getattr(last, name)))
+        for name, tick in self.ticks.items():
+            tick.setChecked(getattr(last, name))
         self.words.path.setText(str(last.words or ""))
         self.markers.path.setText(str(last.settings or ""))
-        self.laptop.setChecked(last.laptop_speakers)
-        self.picture.setChecked(last.picture)
         self.osc.setText(last.osc or "")
 
     def _search(self) -> None:
@@ -248,22 +262,21 @@ class EquipmentPage(Page):
         state.source = self._source()
         items = filter(None, map(self.further.item, range(self.further.count())))
         ticked = tuple(item.data(_KEY) for item in items if item.checkState())
+        chosen = {name: box.currentData() for name, box in self.choices.items()}
+        chosen |= {name: tick.isChecked() for name, tick in self.ticks.items()}
         state.setup = replace(
             state.setup,
             overrides=Overrides() if state.virtual else self._overrides(),
             record=() if state.virtual else ticked,
             audio=device is not None,
             device=device,
-            laptop_speakers=self.laptop.isChecked(),
-            picture=self.picture.isChecked(),
             osc=self.osc.text().strip() or None,
             task=task in ("window", "fullscreen"),
             screens=task == "screens",
             fullscreen=task == "fullscreen",
             settings=self.markers.chosen if task == "outside" else None,
-            view=self.view.currentData(),
-            stick=self.stick.currentData(),
             words=self.words.chosen,
+            **chosen,
         )
         if before != (bool(state.source), state.virtual, state.sound):
             state.recall()
@@ -276,12 +289,6 @@ class EquipmentPage(Page):
         return Overrides(
             sfreq=self.sfreq.value() or None, unit=unit or None, channels=names or None
         )
-
-
-def _line(hint: str) -> QLineEdit:
-    line = QLineEdit()
-    line.setPlaceholderText(hint)
-    return line
 
 
 def _item(key: str, description: str) -> QListWidgetItem:

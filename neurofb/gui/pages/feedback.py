@@ -1,15 +1,13 @@
 """Step 7: the participant's next visit in the study, or one session."""
 
 from collections.abc import Iterator
-from datetime import date
 from pathlib import Path
 
 from PyQt5.QtWidgets import QCheckBox, QFrame
 
-from calibration.features.protocol import ProtocolFeatures
 from calibration.profile import Profile
 from neurofb.gui import work
-from neurofb.gui.overview import NextVisit, describe_design, plan_visit
+from neurofb.gui.overview import NextVisit, describe_design, doubt_about, is_classic, plan_visit
 from neurofb.gui.pages.page import Page
 from neurofb.gui.state import ConsoleState
 from neurofb.gui.widgets import Part, Text, button, card, choice, form, number, row, set_role
@@ -59,7 +57,7 @@ class FeedbackPage(Page):
             with self.showing_errors():
                 goal = words_for(state.participants_setup(), self._profile)["goal"]
                 self.guidance.setText(f"Remind the participant: “{goal}”")
-        self.warnings.warn("\n".join(self._doubts()))
+        self.warnings.warn("\n".join(filter(None, self._doubts())))
 
     def _doubts(self) -> Iterator[str]:
         state, profile = self.state, self._profile
@@ -72,9 +70,7 @@ class FeedbackPage(Page):
                 "The comfortable maximum is below the calibration's loudness. The sound keeps to "
                 "the maximum, and so acts more weakly than the gains assume."
             )
-        yield from profile.mismatches(state.participant, None)
-        if profile.date and profile.date < date.today():
-            yield f"The profile is from {profile.date}. Renew it in step 6."
+        yield doubt_about(profile, state.participant)
 
     def _offer(self, path: Path) -> None:
         """Offer what this profile can do."""
@@ -86,10 +82,8 @@ class FeedbackPage(Page):
                 self.condition.addItem(condition.label, name)
         self.condition.setCurrentIndex(self.condition.findData(default.condition))
         self.target.setValue(round(default.target))
-        scored = isinstance(profile.decoder.feature_set, ProtocolFeatures)
-        for part in (self.target, self._fields.labelForField(self.target)):
-            assert part is not None
-            part.setVisible(not scored)
+        for part in filter(None, (self.target, self._fields.labelForField(self.target))):
+            part.setVisible(not is_classic(profile))
         self.refresh()
 
     def _explain_condition(self) -> None:
@@ -105,16 +99,11 @@ class FeedbackPage(Page):
                 design = load_design(state.study_file)
                 self.design.setText(describe_design(design))
                 self._visit = plan_visit(state, design)
-        visit = self._visit or NextVisit(None, "", "")
+        visit = self._visit or NextVisit(None, "the study", "")
         self.history.setText(visit.history)
         self.start_study.setEnabled(visit.number is not None)
-        self.start_study.setText(
-            f"{'Resume' if visit.resumed else 'Start'} {visit.name}"
-            if visit.number
-            else "All visits are done"
-            if self._visit
-            else "Start the study"
-        )
+        due = f"{'Resume' if visit.resumed else 'Start'} {visit.name}"
+        self.start_study.setText("All visits are done" if self._visit and not visit.number else due)
         self.recalibrated.setVisible(visit.resumed)
         early = visit.second_today and visit.number is not None
         self.too_soon.warn("The last visit was today. The next is for another day." * early)
@@ -164,10 +153,12 @@ class FeedbackPage(Page):
 
     def _run_study(self) -> None:
         assert self._visit is not None
-        recalibrated = self._visit.resumed and self.recalibrated.isChecked()
+        choices = {
+            "visit": self._visit.number,
+            "recalibrated": self._visit.resumed and self.recalibrated.isChecked(),
+        }
         self.recalibrated.setChecked(False)
-        arguments = (self._visit.number, recalibrated)
-        self.watch("Study", lambda _: self._ended([]), work.run_visit, *arguments)
+        self.watch("Study", lambda _: self._ended([]), work.run_visit, choices)
 
     def _ended(self, summary: list[str]) -> None:
         self._ran_for = self.state.folder

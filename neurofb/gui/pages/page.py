@@ -17,11 +17,21 @@ from neurofb.gui.work import Done, Failed
 # Where an error's remedy is a command, the console has a button for it.
 _BUTTONS = {
     r"run: neurofb unblind .*": "press “Unblind the selected study”.",
+    r"run: neurofb calibrate (.*?) --.*prior typical .*": (
+        r"choose “Assume a typical response”, press “Fit a kept recording”, and pick \1."
+    ),
     r"run: neurofb calibrate (.*) --out .*": r"press “Fit a kept recording”, and choose \1.",
     r"pass --early": "tick “Unblind early”",
     r"pass --no-audio": "choose “No sound” in step 2",
     r"fly with --stick keys or mouse": "choose another input in step 2",
+    r" \(--condition control\)|, without --from": "",
 }
+
+
+def in_console_words(text: str) -> str:
+    for command, instead in _BUTTONS.items():
+        text = re.sub(command, instead, text)
+    return text
 
 
 class Page(QWidget):
@@ -91,10 +101,7 @@ class Page(QWidget):
         def end(outcome: Done | Failed) -> None:
             self._jobs.remove(job)
             if isinstance(outcome, Failed):
-                reason = outcome.reason
-                for command, instead in _BUTTONS.items():
-                    reason = re.sub(command, instead, reason)
-                self.status.say(reason, "fault")
+                self.status.say(in_console_words(outcome.reason), "fault")
             else:
                 if self.status.text() == doing and not self.busy:
                     self.status.say("")

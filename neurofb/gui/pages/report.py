@@ -79,7 +79,8 @@ class ReportPage(Page):
     def _write(self) -> None:
         folders = [recording.folder for recording in self._selected()]
         out = self._folder() / dated("report", ".html")
-        self.work("Writing the report…", self._open, work.write_report, folders, out)
+        choices = {"folders": folders, "out": out, "csv": out.with_suffix(".csv")}
+        self.work("Writing the report…", self._open, work.call, "write_report", choices)
 
     def _open(self, report: Path) -> None:
         self._written_for = self.state.folder
@@ -90,10 +91,11 @@ class ReportPage(Page):
     def _export(self) -> None:
         folders, out = [each.folder for each in self._selected()], self.state.root / "bids"
 
-        def done(count: int) -> None:
-            self.status.say(f"The BIDS dataset {out} holds these recordings ({count}).", "good")
+        def done(runs: list[Path]) -> None:
+            self.status.say(f"The BIDS dataset {out} holds these recordings ({len(runs)}).", "good")
 
-        self.work("Exporting…", done, work.export_bids, folders, out, self.mains.currentData())
+        choices = {"folders": folders, "out": out, "line_freq": self.mains.currentData()}
+        self.work("Exporting…", done, work.call, "export_bids", choices)
 
     def _unblind(self) -> None:
         (study,) = self._selected(blind=True)
@@ -112,5 +114,5 @@ class ReportPage(Page):
             confirm.setEnabled(False)
             early.toggled.connect(confirm.setEnabled)
         if box.exec() == QMessageBox.Yes:
-            arguments = (study.folder, early.isChecked())
-            self.work("Unblinding…", lambda _: self.begin(), work.unblind, *arguments)
+            choices = {"folder": study.folder, "early": early.isChecked()}
+            self.work("Unblinding…", lambda _: self.begin(), work.call, "unblind", choices)

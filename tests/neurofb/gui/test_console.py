@@ -5,10 +5,12 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QFocusEvent
 from PyQt5.QtWidgets import QFileDialog, QMessageBox
 
+import neurofb
 from neurofb import load_study, run_study
 from neurofb.figures import CAPTION
+from neurofb.gui import work
 from neurofb.gui.overview import list_recordings
-from neurofb.gui.state import Preferences
+from neurofb.gui.state import ConsoleState, Preferences
 from neurofb.gui.work import SourceList
 from neurofb.io.session import load_session
 from neurofb.sources.lsl.streams import open_outlet
@@ -101,10 +103,33 @@ def test_a_classic_protocol_gives_a_profile_without_a_target(operator):
     page.method.setCurrentIndex(page.method.findData("alpha"))
     operator.press(page.start)
     operator.finish()
-    assert page.done and not page.short.isVisible()
+    assert page.done and not page.short.isVisible() and not operator.sees("flies")
     page = operator.turn_to("Study")
     assert page.condition.currentData() == "proportional" and not page.target.isVisible()
-    assert operator.sees("make the heartbeat louder")
+    assert operator.sees("make the feedback stronger") and not operator.sees("calm")
+
+
+@pytest.mark.parametrize(
+    ("comfortable", "given"), [(None, {}), (-6.0, {}), (-42.0, {"loudness_db": -42.0})]
+)
+def test_only_a_lower_maximum_overrules_an_earlier_loudness_and_a_refit_takes_none(
+    monkeypatch, sim_profile, tmp_path, comfortable, given
+):
+    calls = []
+    monkeypatch.setattr(neurofb, "calibrate", lambda *_, **keywords: calls.append(keywords))
+    monkeypatch.setattr(work, "read_profile", lambda *_: None)
+    state = ConsoleState(root=tmp_path, participant="P01", source="lsl", comfortable_db=comfortable)
+    work.calibrate(state, None, {"earlier": sim_profile})
+    work.calibrate(state, None, {}, sim_profile.with_suffix(".calibration"))
+    short, refit = ({key: call[key] for key in call.keys() & {"loudness_db"}} for call in calls)
+    assert (short, refit) == (given, {})
+    assert [call["participant"] for call in calls] == ["P01", "P01"]
+
+
+def test_a_study_file_fixes_the_view_and_the_input_of_practice_and_calibration(tmp_path):
+    file = write_study(tmp_path, view='"side"', stick='"mouse"')
+    setup = ConsoleState(root=tmp_path, participant="P01", study_file=file).participants_setup()
+    assert (setup.view, setup.stick) == ("side", "mouse")
 
 
 def test_of_two_headsets_none_is_chosen_and_a_late_strap_is_ticked_again(qtbot, tmp_path):

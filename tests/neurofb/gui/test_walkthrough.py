@@ -18,7 +18,7 @@ STREAM = "<i>Head & set"
 
 @pytest.fixture
 def headset():
-    """Six minutes of calibration pass in 18 s."""
+    """The calibration passes in 26 s."""
     command = ["neurofb", "simulate", "--seed=3", "--speed=20", f"--name={STREAM}"]
     with subprocess.Popen([sys.executable, "-m", *command], stdout=subprocess.PIPE) as process:
         assert b"Streaming" in process.stdout.readline()
@@ -81,13 +81,13 @@ def set_loudness(operator, sink):
 
 def calibrate(operator):
     page = operator.turn_to("Calibration")
-    page.limit.setValue(6)
     operator.press(page.start)
     operator.wait(lambda: operator.sees(" of at most ") or not page.busy, seconds=120)
     assert page.busy, page.status.text()
     operator.finish(seconds=240)
     verdict = load_profile(operator.state.profile).verdict
     assert verdict.auc > 0.7
+    assert page.headline.text().startswith("✓ Go on: Yes.\nFeedback: ")
     assert f"AUC {verdict.auc:.2f}" in page.findings.item(0, 1).text()
 
 
