@@ -155,9 +155,9 @@ class LiveView(QWidget):
         steps = self._history.columns()
         why_not = NOT_YET if self._opened.target is None else HIDDEN
         self.arousal.draw(steps["time"], steps["arousal"], steps["valid"].astype(bool))
-        self.arousal.cover.setText(why_not if frame.arousal is None else "")
+        self.arousal.cover(why_not if frame.arousal is None else "")
         self.volume.draw(steps["time"], steps["volume"], steps["difficulty"])
-        self.volume.cover.setText(HIDDEN if frame.volume is None else "")
+        self.volume.cover(HIDDEN if frame.volume is None else "")
         if (score := self._opened.score) or frame.state is None:
             self.state.blank(f"The score follows {score}" if score else why_not)
         else:

@@ -15,6 +15,7 @@ from neurofb.errors import InputError
 from neurofb.gui.state import ConsoleState, read_notes
 from neurofb.io.session import is_session, load_session
 from neurofb.loop.conditions import stored_condition
+from neurofb.report.blocks import plural
 from neurofb.study.allocation import Cohort, is_cohort, load_cohort
 from neurofb.study.design import StudyDesign
 from neurofb.study.folder import Study, is_study, load_study
@@ -51,7 +52,7 @@ def describe_design(design: StudyDesign) -> str:
     if design.baseline:
         visit.insert(0, f"a baseline of {design.baseline:g} s")
     if design.transfer:
-        visit.append(f"{_count(design.transfer, 'flight')} without feedback")
+        visit.append(f"{plural(design.transfer, 'flight')} without feedback")
     lines = [design.title, f"Each visit: {', then '.join(visit)}"]
     if design.groups:
         groups = (f"{name} ({labels(conditions)})" for name, conditions in design.groups.items())
@@ -162,18 +163,14 @@ def _describe_cohort(cohort: Cohort) -> Recording:
     due = max(len(cohort.enrolled), design.participants or 0) * (design.visits or 1)
     description = (
         f"{design.title}: {len(cohort.enrolled)} enrolled, {len(cohort.screened_out)} screened "
-        f"out, {done} of {_count(due, 'visit')} done{_blinding(cohort)}"
+        f"out, {done} of {plural(due, 'visit')} done{_blinding(cohort)}"
     )
     return Recording(cohort.folder, description, cohort.blind, done < due)
 
 
 def _progress(study: Study) -> str:
-    return f"{len(study.done)} of {_count(len(study.trials), 'run')} done"
+    return f"{len(study.done)} of {plural(len(study.trials), 'run')} done"
 
 
 def _blinding(study: Study | Cohort) -> str:
     return ", still blind" if study.blind else ", unblinded" if study.unblinding else ""
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

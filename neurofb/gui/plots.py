@@ -86,9 +86,8 @@ class History:
 class _Plot(pg.PlotWidget):
     def __init__(self, axis_width: int) -> None:
         super().__init__(background=PANEL, enableMenu=False)
-        self.cover = Text(role="cover")
-        """Says across the plot why it has nothing to show."""
-        self.setLayout(row(None, column(None, self.cover, None), None))
+        self.reason = Text(role="cover")
+        self.setLayout(row(None, column(None, self.reason, None), None))
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMouseEnabled(False, False)
         self.hideButtons()
@@ -102,8 +101,13 @@ class _Plot(pg.PlotWidget):
             axis.setTextPen(FAINT)
             axis.setStyle(tickFont=font, hideOverlappingLabels=False)
 
+    def cover(self, reason: str) -> None:
+        """Write across the plot why it has nothing to show. An empty reason takes that away."""
+        self.reason.setText(reason)
+        self.reason.setVisible(bool(reason))
+
     def blank(self, reason: str = "") -> None:
-        self.cover.setText(reason)
+        self.cover(reason)
         for curve in self.listDataItems():
             curve.setData([], [])
 
@@ -118,7 +122,7 @@ class _Plot(pg.PlotWidget):
 
     def _time_axis(self, seconds: int, tick: int) -> None:
         ticks = {-ago: f"−{ago} s" if ago else "now" for ago in range(0, seconds + 1, tick)}
-        self._axis("bottom", -seconds, 0, ticks)
+        self._axis("bottom", -1.002 * seconds, 0, ticks)
 
 
 class EegPlot(_Plot):
@@ -134,7 +138,7 @@ class EegPlot(_Plot):
         self, times: np.ndarray, lanes: np.ndarray, names: Sequence[str], bad: Sequence[str]
     ) -> None:
         """Draw `lanes`, shape (n_channels, n_times), in units of the distance between two."""
-        self.cover.clear()
+        self.cover("")
         is_bad = np.array([name in bad for name in names], dtype=bool)
         self._label([f"✕ {name}" if name in bad else name for name in names])
         reach = np.where(is_bad, 0.4, 1.0)[:, None]  # A bad channel must not bury its neighbours.

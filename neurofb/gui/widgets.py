@@ -28,7 +28,6 @@ from PyQt5.QtWidgets import (
 )
 
 from neurofb import display
-from neurofb.display import TEXT
 
 Part = QWidget | QLayout | None
 """An entry of a row or a column. None is a stretch."""
@@ -36,9 +35,6 @@ Part = QWidget | QLayout | None
 # A state is never told by colour alone.
 SIGNS = {"good": "✓", "warning": "▲", "fault": "✕"}
 COLOURS = {"good": display.BLUE, "warning": display.YELLOW, "fault": display.ORANGE}
-
-_WIDEST_COLUMN = 160
-_ROW_GAP = 6
 
 
 class Window(QWidget):
@@ -132,10 +128,10 @@ def column(*parts: Part, stretch: tuple[int, ...] = ()) -> QBoxLayout:
     return _fill(QVBoxLayout(), parts, stretch)
 
 
-def card(*parts: Part) -> QFrame:
+def card(*parts: Part, stretch: tuple[int, ...] = ()) -> QFrame:
     frame = QFrame()
     frame.setProperty("role", "card")
-    layout = column(*parts)
+    layout = column(*parts, stretch=stretch)
     layout.setContentsMargins(12, 8, 12, 8)
     layout.setSpacing(4)
     frame.setLayout(layout)
@@ -237,7 +233,8 @@ class TextTable(QTableWidget):
         columns.setVisible(header)
         columns.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         columns.setStretchLastSection(True)
-        columns.sectionResized.connect(self._fit_rows)
+        columns.setSectionResizeMode(columns.ResizeToContents)
+        rows.setSectionResizeMode(rows.ResizeToContents)
         rows.hide()
 
     def fill(self, rows: Sequence[Sequence[str]], roles: Sequence[str]) -> None:
@@ -246,12 +243,4 @@ class TextTable(QTableWidget):
             for column, text in enumerate(cells):
                 self.setItem(index, column, item := QTableWidgetItem(text))
                 if column == len(cells) - 1:
-                    item.setForeground(QColor(COLOURS.get(role, TEXT)))
-        for column in range(self.columnCount() - 1):
-            self.resizeColumnToContents(column)
-            self.setColumnWidth(column, min(self.columnWidth(column) + 16, _WIDEST_COLUMN))
-        self._fit_rows()
-
-    def _fit_rows(self) -> None:
-        for index in range(self.rowCount()):
-            self.setRowHeight(index, self.sizeHintForRow(index) + _ROW_GAP)
+                    item.setForeground(QColor(COLOURS.get(role, display.TEXT)))

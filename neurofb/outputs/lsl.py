@@ -7,7 +7,7 @@ from neurofb.sources.lsl.streams import (
     MARKER_STREAM,
     open_outlet,
 )
-from neurofb.types import Output, Setup, Step
+from neurofb.types import Output, Step
 
 
 class Outlets(Output):
@@ -29,7 +29,3 @@ class Outlets(Output):
     def close(self) -> None:
         # pylsl closes an outlet when its last reference goes.
         del self._feedback, self._markers
-
-
-def open_outlets(setup: Setup, loudness_db: float) -> Outlets:
-    return Outlets()

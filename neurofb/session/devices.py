@@ -13,7 +13,7 @@ from neurofb.display import display_problem
 from neurofb.errors import InputError, keeping_interrupts
 from neurofb.io.settings import MarkerMap, load_marker_map
 from neurofb.link import Helper
-from neurofb.outputs.lsl import open_outlets
+from neurofb.outputs.lsl import Outlets
 from neurofb.outputs.osc import open_osc
 from neurofb.outputs.sound import Speaker, check_loudness, open_speaker
 from neurofb.session.operator import Operators
@@ -33,7 +33,7 @@ _READING_SECONDS = 8.0
 _OUTPUTS: dict[Callable[[Setup, float], Output | None], bool] = {
     open_speaker: True,
     open_osc: False,
-    open_outlets: True,
+    lambda setup, loudness_db: Outlets(): True,
 }
 
 

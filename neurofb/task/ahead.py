@@ -12,16 +12,7 @@ from PyQt5.QtCore import QLineF, QPointF, QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen, QPixmap, QRadialGradient, QTransform
 
 from neurofb.task.flight import CEILING, TOP_SPEED, Flight, Ring
-from neurofb.task.scene import (
-    DARK,
-    LIGHT,
-    Scene,
-    faded,
-    height_at,
-    polygon,
-    rings_between,
-    shade,
-)
+from neurofb.task.scene import DARK, LIGHT, Scene, faded, polygon, shade
 
 _HAZE = "#8fa9b0"
 _SKY = {0.0: "#12305c", 0.55: "#2f68a3", 0.85: "#82aacb", 1.0: "#c3cdd0"}
@@ -50,14 +41,14 @@ class AheadScene(Scene):
         self.disc_box.moveCenter(QPointF(self._width / 2, self._height - 0.6 * side))
 
     def paint(self, painter: QPainter, flight: Flight | None, time: float) -> None:
-        height, speed = (0.0, 0.0) if flight is None else (height_at(flight, time), flight.speed)
+        height, speed = (0.0, 0.0) if flight is None else (flight.height_at(time), flight.speed)
         horizon = round(self._aim.y() + self._k * speed)
         painter.drawPixmap(0, horizon - round(self._sky.height() / self._ratio), self._sky)
         painter.save()
         painter.translate(self._width / 2, horizon)
         self._paint_ground(painter, height - _GROUND, time, self._height - horizon)
         if flight is not None:
-            for ring in reversed(list(rings_between(flight, time, time + _SECONDS_IN_VIEW))):
+            for ring in reversed(list(flight.rings_between(time, time + _SECONDS_IN_VIEW))):
                 self._paint_ring(painter, ring, height, ring.time - time, ring == flight.next_ring)
         painter.restore()
         if flight is not None:

@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, count
+from itertools import accumulate, count, takewhile
 from typing import get_args
 
 import numpy as np
@@ -117,6 +117,13 @@ class Flight:
         for ring in map(self.ring, count(max(math.floor(time / RING_INTERVAL), 0) + 1)):
             if not any(start < ring.time < end + RING_INTERVAL for start, end in self._breaks):
                 yield ring
+
+    def rings_between(self, start: float, stop: float) -> Iterator[Ring]:
+        return takewhile(lambda r: r.time <= min(stop, self.duration), self.rings_after(start))
+
+    def height_at(self, time: float) -> float:
+        """For a frame, which falls between ticks."""
+        return self.height + self.speed * (time - self.time)
 
     def ring(self, number: int) -> Ring:
         """Return a ring, counted from 1. One that falls on the end of a stage belongs to it."""

@@ -6,6 +6,7 @@ from PyQt5.QtCore import QLineF, QPointF, QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, QPen
 
 from neurofb.task.scene import DARK, GOLD, LIGHT, PALE, faded, shade
+from neurofb.task.words import Screen
 
 _RIM, _ALARM = QColor("#4a5d73"), QColor("#c81e1e")
 _LIT = QColor(255, 233, 184)
@@ -33,14 +34,13 @@ class Overlay:
             top += height
         return rows
 
-    def card(
-        self, painter: QPainter, heading: str, lines: Sequence[str], foot: str, *, choices: bool
-    ) -> None:
-        """The last line is the one to remember. `choices` are numbered buttons instead."""
+    def card(self, painter: QPainter, screen: Screen, foot: str) -> None:
+        """The last line is the one to remember. A question has numbered buttons instead."""
+        lines, choices = screen.lines, screen.form == "question"
         unit, (top, *rows, bottom) = self._unit, self.rows(len(lines))
         whole = top | (bottom if foot else [top, *rows][-1])
         self._plate(painter, whole.adjusted(-unit, -0.6 * unit, unit, 0.8 * unit), DARK, 0.93)
-        self._write(painter, top, heading, 1.4 if choices else 2.0, LIGHT, bold=True)
+        self._write(painter, top, screen.heading, 1.4 if choices else 2.0, LIGHT, bold=True)
         for number, (line, row) in enumerate(zip(lines, rows, strict=True), start=1):
             if choices:
                 row = row.adjusted(2 * unit, 0.15 * unit, -2 * unit, -0.15 * unit)

@@ -1,13 +1,12 @@
 """What the two views of the flight have in common."""
 
 import math
-from collections.abc import Iterator, Mapping
-from itertools import takewhile
+from collections.abc import Mapping
 
 from PyQt5.QtCore import QPointF, QRectF, QSize
 from PyQt5.QtGui import QColor, QLinearGradient, QPainter, QPixmap, QPolygonF
 
-from neurofb.task.flight import Flight, Ring
+from neurofb.task.flight import Flight
 
 LIGHT, PALE, DARK = QColor("#f4f7fa"), QColor("#9db4c8"), QColor("#101c2b")
 GOLD = QColor("#ffc247")
@@ -50,13 +49,3 @@ def faded(colour: QColor | str, opacity: float) -> QColor:
 
 def polygon(*corners: tuple[float, float]) -> QPolygonF:
     return QPolygonF([QPointF(*corner) for corner in corners])
-
-
-def height_at(flight: Flight, time: float) -> float:
-    # Frames fall between ticks.
-    return flight.height + flight.speed * (time - flight.time)
-
-
-def rings_between(flight: Flight, start: float, stop: float) -> Iterator[Ring]:
-    stop = min(stop, flight.duration)
-    return takewhile(lambda ring: ring.time <= stop, flight.rings_after(start))

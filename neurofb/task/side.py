@@ -6,7 +6,7 @@ from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QPainter, QPainterPath, QPen, QPixmap
 
 from neurofb.task.flight import CEILING, Flight, Ring
-from neurofb.task.scene import DARK, GOLD, LIGHT, PALE, Scene, height_at, polygon, rings_between
+from neurofb.task.scene import DARK, GOLD, LIGHT, PALE, Scene, polygon
 
 _SKY = {0.0: "#16283f", 0.65: "#2f5478", 1.0: "#6f8fa8"}
 _HILLS = ("#3b5a73", "#22394d")
@@ -40,7 +40,7 @@ class SideScene(Scene):
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         if flight is None:
             return
-        plane = self._point(0.0, height_at(flight, time))
+        plane = self._point(0.0, flight.height_at(time))
         # The far half of each ring goes behind the plane, and the near half in front of it.
         self._paint_rings(painter, flight, time, start_angle=90)
         self._paint_plane(painter, plane, flight.speed)
@@ -61,7 +61,7 @@ class SideScene(Scene):
         self, painter: QPainter, flight: Flight, time: float, *, start_angle: int
     ) -> None:
         behind = _PLANE_AT * _SECONDS_ACROSS + 0.2
-        for ring in rings_between(flight, time - behind, time + _SECONDS_ACROSS):
+        for ring in flight.rings_between(time - behind, time + _SECONDS_ACROSS):
             colour = GOLD if ring == flight.next_ring else PALE
             shade = colour.darker(135) if start_angle > 0 else colour
             painter.setPen(QPen(shade, _RING_PEN * self._scale, cap=Qt.PenCapStyle.RoundCap))

@@ -138,19 +138,11 @@ class TaskWindow(QWidget):
         if flight := self._flying():
             self._advance(flight)
         screen = self._shown()
-        gazing = screen is None or screen.form in ("cross", "feedback")
-        shape = (
-            Qt.CursorShape.BlankCursor if gazing and not self._pilot else Qt.CursorShape.ArrowCursor
-        )
+        hidden = (screen is None or screen.gazing) and not self._piloted
+        shape = Qt.CursorShape.BlankCursor if hidden else Qt.CursorShape.ArrowCursor
         if self.cursor().shape() != shape:
             self.setCursor(shape)
-        looks = (
-            screen,
-            self._foot(screen),
-            self._notice(screen),
-            self._disc.level,
-            self._redness(),
-        )
+        looks = screen, self._foot(screen), self._notice(screen), self._disc.level, self._redness()
         if screen is None or looks != self._drawn:
             self._drawn = looks
             self.update()
@@ -233,14 +225,14 @@ class TaskWindow(QWidget):
     def paintEvent(self, event: QPaintEvent | None) -> None:
         screen, overlay = self._shown(), self._overlay
         with QPainter(self) as painter:
-            if screen is None or (self._setup.task and screen.form in ("card", "question")):
+            gazing = screen is not None and screen.gazing
+            if self._setup.task and not gazing:
                 self._paint_flight(painter, screen)
             else:
                 painter.fillRect(self.rect(), DARK)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            if screen is not None and screen.form in ("card", "question"):
-                foot, choices = self._foot(screen), screen.form == "question"
-                overlay.card(painter, screen.heading, screen.lines, foot, choices=choices)
+            if screen is not None and not gazing:
+                overlay.card(painter, screen, self._foot(screen))
             elif screen is not None:
                 if screen.form == "feedback" and self._setup.picture:
                     overlay.disc(painter, overlay.disc_box, self._disc.level)

@@ -43,6 +43,10 @@ class Screen:
     form: Literal["card", "question", "cross", "feedback"] = "card"
     """A question's lines are its choices. "feedback" is the picture, or without one the cross."""
 
+    @property
+    def gazing(self) -> bool:
+        return self.form in ("cross", "feedback")
+
 
 class Words(dict[str, str]):
     def fill(self, key: str, **values: object) -> str:

@@ -75,7 +75,7 @@ class CalibrationPage(Page):
         self.tabs.addTab(card(self.picture, self.caption), "What the decoder rests on")
         measure = row(self.short, self.start, self.method, self.prior, self.limit, None)
         files = row(self.file, self.load, self.refit, stretch=(1, 0, 0))
-        self.arrange(measure, card(self.headline, self.doubt, self.tabs, files))
+        self.arrange(measure, card(self.headline, self.doubt, self.tabs, files, stretch=(0, 0, 1)))
 
     @property
     def done(self) -> bool:

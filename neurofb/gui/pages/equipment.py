@@ -160,7 +160,7 @@ class EquipmentPage(Page):
         further = Text("Further streams to record, such as heart, skin or pupil", "heading")
         right = column(
             card(Text("Feedback and task", "heading"), form(feedback)),
-            card(further, self.missing, self.further),
+            card(further, self.missing, self.further, stretch=(0, 0, 1)),
             stretch=(0, 1),
         )
         self.missing.hide()

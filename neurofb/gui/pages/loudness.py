@@ -4,7 +4,6 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QProgressBar, QShortcut
 
 from neurofb.gui import work
-from neurofb.gui.job import Job
 from neurofb.gui.pages.page import Page
 from neurofb.gui.state import ConsoleState
 from neurofb.gui.widgets import Text, button, card, decibels, row
@@ -30,7 +29,6 @@ class LoudnessPage(Page):
         super().__init__(state)
         self._level = START_DB
         self._sounding: float | None = None
-        self._job: Job | None = None
         self.level, self.verdict = Text(role="title"), Text(wrap=True)
         self._bar = QProgressBar()
         self._bar.setRange(round(MIN_LOUDNESS_DB), round(MAX_LOUDNESS_DB))
@@ -63,7 +61,7 @@ class LoudnessPage(Page):
 
     def refresh(self) -> None:
         if not self.busy:
-            self._job = self._sounding = None
+            self._sounding = None
         self.level.setText(decibels(self._level))
         self._bar.setValue(round(self._level))
         self.play.setText("Silence (Esc)" if self.busy else "Play the heartbeat")
@@ -85,8 +83,8 @@ class LoudnessPage(Page):
             self.leave()
             return
         doing = "Opening the sound device…"
-        self._job = self.work(doing, lambda _: None, work.play_heartbeat, self._level)
-        self._job.received.connect(self._receive)
+        job = self.work(doing, lambda _: None, work.play_heartbeat, self._level)
+        job.received.connect(self._receive)
 
     def _receive(self, level: float) -> None:
         self._sounding = level
@@ -95,8 +93,8 @@ class LoudnessPage(Page):
 
     def _step(self, change: float) -> None:
         self._level += change
-        if self._job is not None:
-            self._job.send(self._level)
+        for job in self._jobs:
+            job.send(self._level)
         self.refresh()
 
     def _accept(self) -> None:

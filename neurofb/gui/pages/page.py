@@ -82,13 +82,8 @@ class Page(QWidget):
 
     def leave(self) -> None:
         """End the page's jobs, so that none outlives the choices that it was started with."""
-        for job in self._jobs.copy():
-            self.cancel(job)
-
-    def cancel(self, job: Job | None) -> None:
-        if job is not None and job in self._jobs:
-            self._jobs.remove(job)
-            job.abandon()
+        while self._jobs:
+            self._jobs.pop().abandon()
 
     def work(
         self, doing: str, on_done: Callable[[Any], None], function: Callable, *arguments: object

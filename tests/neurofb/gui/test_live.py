@@ -90,13 +90,13 @@ def test_a_blinded_trial_shows_nothing_of_the_one_before(view):
     said = play(view, opened(condition=None, reference=None), hidden)
     assert "condition: hidden" in said
     assert not any(text in said for text in ("Regulated", "62", "25 %"))
-    assert {plot.cover.text() for plot in (view.arousal, view.volume, view.state)} == {live.HIDDEN}
+    assert {plot.reason.text() for plot in (view.arousal, view.volume, view.state)} == {live.HIDDEN}
 
 
 def test_calibration_is_not_taken_for_a_blinded_trial(view):
     start = opened(condition=None, target=None, reference=None)
     assert "hidden" not in play(view, start, frame(state=None, arousal=None))
-    assert view.arousal.cover.text() == live.NOT_YET
+    assert view.arousal.reason.text() == live.NOT_YET
 
 
 def test_a_classic_protocol_has_a_score_and_no_target(view):
@@ -128,7 +128,7 @@ def test_a_mute_from_the_task_is_shown_into_the_next_trial_and_can_be_lifted(vie
 def test_in_a_rest_the_last_step_does_not_pass_for_the_present(view):
     said = play(view, opened(), frame(), Progress("Rest", "", 0.0, 15.0))
     assert "Receiving" not in said
-    assert "No live EEG" in view.eeg.plot.cover.text()
+    assert "No live EEG" in view.eeg.plot.reason.text()
 
 
 def test_a_loop_that_has_gone_quiet_does_not_look_alive(qtbot, view, monkeypatch):
