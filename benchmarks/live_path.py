@@ -62,7 +62,7 @@ def show_console(order: str, view: str) -> None:
     from neurofb.gui.console import Console
 
     with tempfile.TemporaryDirectory(prefix="neurofb-") as folder:
-        use_private_loopback(Path(folder))
+        use_private_loopback()
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         task = view and subprocess.Popen([sys.executable, "-c", _FLYING, view], **pipes)
         application = start_application()

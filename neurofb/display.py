@@ -34,8 +34,9 @@ PURPLE = "#cc79a7"
 
 OPERATOR_STRIP = 130
 """Logical pixels at the top of the first screen that no participant's window covers."""
-# A window's frame is known only once it is shown. This is more than any common title bar takes.
-_TITLE_BAR = 32
+# A window's frame is known only once it is shown. This is more than common ones take.
+_TITLE_BAR, _BORDER = 32, 4
+_FLIGHT_SHARE = 0.4
 
 # Qt aborts a process that cannot open a window. The handler leaves first, so no core is dumped.
 # On Windows it leaves at the failed plugin, since Qt then waits for a click on a message box.
@@ -167,6 +168,17 @@ def place_for_participant(window: QWidget, *, fullscreen: bool = False) -> None:
     window.resize(area.width(), area.height() - (0 if fullscreen else _TITLE_BAR))
     window.move(area.topLeft())
     window.showNormal()
+
+
+def place_beside(window: QWidget, *, left: bool) -> None:
+    """Share the first screen: a simulated pilot's flight on the left, the live view beside it."""
+    from PyQt5.QtWidgets import QApplication
+
+    area = QApplication.screens()[0].availableGeometry()
+    split = round(_FLIGHT_SHARE * area.width())
+    width = split if left else area.width() - split
+    window.resize(width - 2 * _BORDER, area.height() - _TITLE_BAR)
+    window.move(area.left() + (0 if left else split), area.top())
 
 
 def lower_this_thread() -> None:

@@ -1,5 +1,4 @@
 import os
-import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,8 +10,7 @@ from neurofb.sources.lsl.config import use_private_loopback
 from tests.support.needs import missing
 
 # Before anything imports pylsl or Qt. Each test process gets an LSL session of its own.
-_lsl_folder = tempfile.TemporaryDirectory(prefix="neurofb-tests-")
-use_private_loopback(Path(_lsl_folder.name))
+use_private_loopback()
 os.environ["QT_QPA_PLATFORM"] = os.environ.get("NEUROFB_TEST_QT_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -37,10 +35,6 @@ def pytest_collection_modifyitems(config, items):
         slow = [item for item in items if {"slow", "live"} & {m.name for m in item.iter_markers()}]
         config.hook.pytest_deselected(items=slow)
         items[:] = [item for item in items if item not in slow]
-
-
-def pytest_unconfigure():
-    _lsl_folder.cleanup()
 
 
 @pytest.fixture(scope="session")

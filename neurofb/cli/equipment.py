@@ -3,9 +3,7 @@
 import argparse
 import contextlib
 import json
-import tempfile
 from dataclasses import asdict
-from pathlib import Path
 
 import neurofb
 from neurofb.cli import options
@@ -134,8 +132,7 @@ def latency_command(args: argparse.Namespace) -> None:
     from neurofb.sources.lsl.config import use_private_loopback
     from neurofb.tools.latency.measure import measure
 
-    with tempfile.TemporaryDirectory(prefix="neurofb-") as folder:
-        # A task or a recorder in the lab must not take these pulses for feedback.
-        use_private_loopback(Path(folder))
-        result = options.call(measure, args, setup=options.call(neurofb.Setup, args))
+    # A task or a recorder in the lab must not take these pulses for feedback.
+    use_private_loopback()
+    result = options.call(measure, args, setup=options.call(neurofb.Setup, args))
     print(json.dumps(asdict(result)) if args.json else "\n".join(result.lines()))

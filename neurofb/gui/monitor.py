@@ -6,7 +6,7 @@ The message True makes it stand beside the task's window.
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
 
-from neurofb.display import lower_this_thread, start_application
+from neurofb.display import lower_this_thread, place_beside, start_application
 from neurofb.gui.widgets import Window
 from neurofb.link import Link, link_to_parent
 
@@ -48,9 +48,7 @@ class Monitor(Window):
             return
         for message in self._link.receive():
             if message is True:
-                from neurofb.task.window import FLIGHT_SHARE, place_across
-
-                place_across(self, FLIGHT_SHARE, 1.0)
+                place_beside(self, left=False)
             else:
                 self.view.tell(message)
 

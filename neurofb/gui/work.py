@@ -1,35 +1,53 @@
 """What the console runs in a worker process.
 
-Each function takes the state and the operator first, and returns plain values. The imports are
-inside, so that the window loads none of them and each job only its own.
+Each function takes the state and the operator first, and returns plain values.
 """
-
-from __future__ import annotations
 
 import contextlib
 import io
-import tempfile
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 import neurofb
+from calibration.profile import Profile
 from neurofb.errors import FaultError, InputError
 from neurofb.gui.state import ConsoleState
-from neurofb.outputs.sound import DEFAULT_LOUDNESS_DB
+from neurofb.link import Link
+from neurofb.outputs.sound import DEFAULT_LOUDNESS_DB, Speaker, list_devices
+from neurofb.quality.check import measure
+from neurofb.session.devices import open_devices
+from neurofb.session.practice import fit_rings
+from neurofb.session.summary import summary_lines
+from neurofb.sources.brainflow import Board, list_boards
+from neurofb.sources.lsl.config import use_private_loopback
+from neurofb.sources.lsl.discovery import list_streams, source_spec
+from neurofb.sources.lsl.headset import STREAM, LiveSubject
+from neurofb.sources.lsl.streams import FEEDBACK_STREAM
+from neurofb.sources.opening import open_source
 from neurofb.study.design import load_design
+from neurofb.task.stick import Joystick
 from neurofb.types import Chunk, Notice, Source
 
-if TYPE_CHECKING:
-    from calibration.profile import Profile
-    from neurofb.gui.worker import RemoteOperator
-    from neurofb.sources.brainflow import Board
-
 _BATCH_SECONDS = 0.1
+
+
+class RemoteOperator:
+    """The console, as a job sees it. A console that has died says stop."""
+
+    def __init__(self, link: Link, early: list[Any]) -> None:
+        self._link = link
+        self._early = early
+
+    def tell(self, message: object) -> None:
+        self._link.send(message)
+
+    def commands(self) -> list[Any]:
+        commands, self._early = self._early + self._link.receive(), []
+        return [*commands, "stop"] if self._link.hung_up.is_set() else commands
 
 
 @dataclass(frozen=True)
@@ -63,9 +81,6 @@ class ProfileSummary:
 
 
 def find_sources(state: ConsoleState, operator: RemoteOperator) -> SourceList:
-    from neurofb.sources.brainflow import list_boards
-    from neurofb.sources.lsl.discovery import list_streams, source_spec
-    from neurofb.sources.lsl.streams import FEEDBACK_STREAM
 
     streams = list_streams()
     eeg, signals, others, codes = (
@@ -86,15 +101,12 @@ def find_sources(state: ConsoleState, operator: RemoteOperator) -> SourceList:
 
 def find_devices(state: ConsoleState, operator: RemoteOperator) -> list[str]:
     """Return the names of the sound devices, the default first."""
-    from neurofb.outputs.sound import list_devices
 
     return [device.name for device in sorted(list_devices(), key=lambda d: not d.is_default)]
 
 
 def watch_electrodes(state: ConsoleState, operator: RemoteOperator) -> None:
     """Tell the source's info, then its samples as they come and a CheckResult every few seconds."""
-    from neurofb.quality.check import measure
-    from neurofb.sources.opening import open_source
 
     with contextlib.closing(open_source(state.source, state.setup.overrides)) as source:
         operator.tell(source.info)
@@ -107,7 +119,6 @@ def watch_electrodes(state: ConsoleState, operator: RemoteOperator) -> None:
 
 def play_heartbeat(state: ConsoleState, operator: RemoteOperator, loudness_db: float) -> None:
     """Play at full volume until stopped. A number as a command is a new loudness."""
-    from neurofb.outputs.sound import Speaker
 
     with Speaker(state.setup.device, loudness_db, laptop=state.setup.laptop_speakers) as speaker:
         operator.tell(loudness_db)
@@ -123,7 +134,6 @@ def play_heartbeat(state: ConsoleState, operator: RemoteOperator, loudness_db: f
 
 def watch_joystick(state: ConsoleState, operator: RemoteOperator) -> None:
     """Tell its name and position until stopped, or None while it is unplugged."""
-    from neurofb.task.stick import Joystick
 
     with contextlib.closing(Joystick(push_to_climb=state.setup.push_to_climb)) as joystick:
         while "stop" not in operator.commands():
@@ -133,8 +143,6 @@ def watch_joystick(state: ConsoleState, operator: RemoteOperator) -> None:
 
 def practise(state: ConsoleState, operator: RemoteOperator) -> float:
     """Fly the practice, and return the factor on the size of the rings."""
-    from neurofb.session.devices import open_devices
-    from neurofb.session.practice import fit_rings
 
     _explain_speed(state, operator)
     setup = replace(state.participants_setup(), audio=False, picture=False, osc=None, record=())
@@ -168,7 +176,7 @@ def record_baseline(
 
 
 def read_profile(state: ConsoleState, operator: RemoteOperator, path: Path) -> ProfileSummary:
-    from neurofb.figures import CAPTION, decoder_figure
+    from neurofb.figures import CAPTION, decoder_figure  # Too slow for the window to load.
 
     profile, png = neurofb.load_profile(path), io.BytesIO()
     if (figure := decoder_figure(profile.decoder, (10.0, 3.3))) is not None:
@@ -180,13 +188,17 @@ def run_session(
     state: ConsoleState, operator: RemoteOperator, choices: dict[str, Any]
 ) -> list[str]:
     """Run one session with `choices` as keywords of `neurofb.run`, and return its summary."""
-    from neurofb.session.summary import summary_lines
 
-    assert state.profile is not None
-    with _live(state) as live:
-        common = _common(live, operator) | _loudness(state, state.profile)
-        out = state.new_path("session")
-        session = neurofb.run(live.source, state.profile, out, **common, **choices)
+    profile = state.profile
+    assert profile is not None
+    with contextlib.ExitStack() as stack:
+        if state.virtual:  # It gets a headset, so that its session can be watched and heard.
+            use_private_loopback()
+            stack.callback(LiveSubject(seed=0).close)
+            setup = replace(state.setup, task=False, screens=False)
+            state = replace(state, source=f"lsl:{STREAM}", setup=setup)
+        common = _common(state, operator) | _loudness(state, profile)
+        session = neurofb.run(state.source, profile, state.new_path("session"), **common, **choices)
     return summary_lines(session)
 
 
@@ -203,23 +215,6 @@ def run_visit(state: ConsoleState, operator: RemoteOperator, choices: dict[str, 
 def call(state: ConsoleState, operator: RemoteOperator, name: str, choices: dict[str, Any]) -> Any:
     """Call one of neurofb's public functions that needs no equipment."""
     return getattr(neurofb, name)(**choices)
-
-
-@contextlib.contextmanager
-def _live(state: ConsoleState) -> Iterator[ConsoleState]:
-    """Give the virtual subject a headset, so that its session can be watched and heard."""
-    if not state.virtual:
-        yield state
-        return
-    from neurofb.sources.lsl.config import use_private_loopback
-    from neurofb.sources.lsl.headset import STREAM, LiveSubject
-
-    with tempfile.TemporaryDirectory(prefix="neurofb-console-") as folder:
-        use_private_loopback(Path(folder))
-        with contextlib.closing(LiveSubject(seed=0)):
-            yield replace(
-                state, source=f"lsl:{STREAM}", setup=replace(state.setup, task=False, screens=False)
-            )
 
 
 def _explain_speed(state: ConsoleState, operator: RemoteOperator) -> None:

@@ -2,29 +2,13 @@
 
 import traceback
 from collections.abc import Callable
-from typing import Any
 
 from neurofb.errors import DesignError, FaultError, InputError
-from neurofb.gui.work import Done, Failed
-from neurofb.link import Link, link_to_parent
+from neurofb.gui.work import Done, Failed, RemoteOperator
+from neurofb.link import link_to_parent
 from neurofb.sources.lsl.config import allow_network
 
 _REQUEST_SECONDS = 60.0
-
-
-class RemoteOperator:
-    """The console, as a job sees it. A console that has died says stop."""
-
-    def __init__(self, link: Link, early: list[Any]) -> None:
-        self._link = link
-        self._early = early
-
-    def tell(self, message: object) -> None:
-        self._link.send(message)
-
-    def commands(self) -> list[Any]:
-        commands, self._early = self._early + self._link.receive(), []
-        return [*commands, "stop"] if self._link.hung_up.is_set() else commands
 
 
 def _attempt(function: Callable, *arguments: object) -> Done | Failed:

@@ -98,9 +98,7 @@ def _matching(devices: list[dict[str, Any]], wanted: str) -> list[dict[str, Any]
 def main() -> None:
     link = become_helper()
     try:
-        default = default_device("output")
-        devices = find_devices("output")
-        link.send([(found["index"], found["name"], found["index"] == default) for found in devices])
+        link.send((find_devices("output"), default_device("output")))
     except InputError as error:
         link.send(error)
     link.hung_up.wait()

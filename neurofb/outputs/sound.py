@@ -110,9 +110,9 @@ class Device:
 def list_devices() -> list[Device]:
     """Ask a new process, since PortAudio looks for devices only once and can hang doing so."""
     helper = Helper("neurofb.outputs.portaudio")
-    rows = first_answer(helper)
+    devices, default = first_answer(helper)
     helper.close()
-    return [Device(*row) for row in rows]
+    return [Device(each["index"], each["name"], each["index"] == default) for each in devices]
 
 
 def open_speaker(setup: Setup, loudness_db: float) -> Speaker | None:

@@ -15,9 +15,9 @@ from PyQt5.QtGui import (
     QPaintEvent,
     QResizeEvent,
 )
-from PyQt5.QtWidgets import QApplication, QWidget
+from PyQt5.QtWidgets import QWidget
 
-from neurofb.display import place_for_participant
+from neurofb.display import place_beside, place_for_participant
 from neurofb.markers import TRIAL_END
 from neurofb.outputs.picture import Disc
 from neurofb.task.ahead import AheadScene
@@ -30,8 +30,6 @@ from neurofb.task.stick import Joystick, KeysAndMouse
 from neurofb.task.words import Screen, Words, card
 from neurofb.types import Setup
 
-FLIGHT_SHARE = 0.4
-"""Of the screen's width, where a simulated pilot's flight stands beside the live view."""
 _FRAME_MS = 16
 _DIRECTIONS = {Qt.Key.Key_Up: 1, Qt.Key.Key_W: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_S: -1}
 # The share of the window's height that the pointer travels to give full stick.
@@ -40,8 +38,6 @@ _POINTER_TRAVEL = 0.35
 _MISS_SECONDS = 1.2
 # How long a flight's outcome is shown before the next card, which is sent at once.
 _OUTCOME_SECONDS = 2.0
-# More than common window frames take, at the top and at each other side.
-_TITLE_BAR, _BORDER = 40, 4
 
 
 class TaskWindow(QWidget):
@@ -95,7 +91,7 @@ class TaskWindow(QWidget):
     def open(self) -> None:
         """Take the participant's screen, or for the simulated pilot the left of the operator's."""
         if self._piloted and not self._fullscreen:
-            place_across(self, 0.0, FLIGHT_SHARE)
+            place_beside(self, left=True)
             self.show()
         else:
             place_for_participant(self, fullscreen=self._fullscreen)
@@ -306,10 +302,3 @@ class TaskWindow(QWidget):
         if screen is not None and screen.form == "question" and number < len(screen.lines):
             self.told.emit("answer", screen.lines[number])
             self.present(card(self._words, "thanks"))
-
-
-def place_across(window: QWidget, left: float, right: float) -> None:
-    """Give a window the first screen's height, between two shares of its width."""
-    area = QApplication.screens()[0].availableGeometry()
-    window.resize(round((right - left) * area.width()) - 2 * _BORDER, area.height() - _TITLE_BAR)
-    window.move(area.left() + round(left * area.width()), area.top())

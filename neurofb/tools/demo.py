@@ -1,7 +1,6 @@
 """The demo: a restless virtual subject regulated live, and compared with sham and silence."""
 
 import contextlib
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -115,21 +114,20 @@ def _regulate_live(
     operator: Operator,
 ) -> tuple[Session, float]:
     """Return the session, and the time on the subject's clock at which it began."""
-    with tempfile.TemporaryDirectory(prefix="neurofb-demo-") as folder:
-        use_private_loopback(Path(folder))
-        with (
-            contextlib.closing(LiveSubject(seed, _FIRST_DIFFICULTY, kind=_KIND)) as subject,
-            open_devices(
-                f"lsl:{STREAM}",
-                setup,
-                loudness_db=profile.loudness_db,
-                operator=operator,
-                true_arousal=subject.true_arousal,
-            ) as devices,
-        ):
-            devices.get_ready("welcome")
-            take_off = subject.time()
-            return _fly(devices, profile, protocol, out, "control"), take_off
+    use_private_loopback()
+    with (
+        contextlib.closing(LiveSubject(seed, _FIRST_DIFFICULTY, kind=_KIND)) as subject,
+        open_devices(
+            f"lsl:{STREAM}",
+            setup,
+            loudness_db=profile.loudness_db,
+            operator=operator,
+            true_arousal=subject.true_arousal,
+        ) as devices,
+    ):
+        devices.get_ready("welcome")
+        take_off = subject.time()
+        return _fly(devices, profile, protocol, out, "control"), take_off
 
 
 def _fly(

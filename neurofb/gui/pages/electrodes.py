@@ -1,9 +1,5 @@
 """Step 3: each electrode's quality beside its trace, for as long as the page is shown."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from neurofb.gui import work
@@ -11,10 +7,8 @@ from neurofb.gui.pages.page import Page
 from neurofb.gui.plots import EegPanel, EegTrace
 from neurofb.gui.state import ConsoleState
 from neurofb.gui.widgets import SIGNS, Text, TextTable, button, card, row
+from neurofb.quality.check import CheckResult
 from neurofb.types import SourceInfo
-
-if TYPE_CHECKING:
-    from neurofb.quality.check import CheckResult
 
 _ROLES = {"good": "good", "poor": "warning", "dead": "fault"}
 _MOST_TRACES = 16

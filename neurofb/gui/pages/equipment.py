@@ -284,11 +284,9 @@ class EquipmentPage(Page):
         self.changed.emit()
 
     def _overrides(self) -> Overrides:
-        names = tuple(filter(None, map(str.strip, self.channels.text().split(","))))
-        unit = self.unit.text().strip()
-        return Overrides(
-            sfreq=self.sfreq.value() or None, unit=unit or None, channels=names or None
-        )
+        names = tuple(filter(str.strip, self.channels.text().split(","))) or None
+        unit = self.unit.text().strip() or None
+        return Overrides(sfreq=self.sfreq.value() or None, unit=unit, channels=names)
 
 
 def _item(key: str, description: str) -> QListWidgetItem:

@@ -133,10 +133,7 @@ class FeedbackPage(Page):
         self.recalibrated = QCheckBox("Calibrated again since this visit began (--recalibrated)")
         self.start_study = button("", self._run_study, "primary")
         parts = (self.design, self.history, self.too_soon, self.recalibrated)
-        frame = card(Text("The study", "heading"), *parts, row(self.start_study, None), None)
-        if layout := frame.layout():
-            layout.setSpacing(10)
-        return frame
+        return card(Text("The study", "heading"), *parts, row(self.start_study, None), None)
 
     def _has_course(self) -> bool:
         return self.state.setup.task or self.state.virtual

@@ -1,9 +1,12 @@
 """The one door to pylsl, which keeps its traffic on this computer unless told otherwise."""
 
+import atexit
 import contextlib
 import ipaddress
 import os
 import re
+import shutil
+import tempfile
 import threading
 from pathlib import Path
 from types import ModuleType
@@ -57,9 +60,10 @@ def load_pylsl() -> ModuleType:
     return pylsl
 
 
-def use_private_loopback(folder: Path) -> None:
+def use_private_loopback() -> None:
     """Confine this process and its children to an LSL session of their own on this computer."""
-    path = folder / "lsl_api.cfg"
+    path = Path(tempfile.mkdtemp(prefix="neurofb-"), "lsl_api.cfg")
+    atexit.register(shutil.rmtree, path.parent, ignore_errors=True)
     session = f"SessionID = neurofb-{os.urandom(6).hex()}\n"
     path.write_text(LOOPBACK.read_text(encoding="ascii") + session, encoding="ascii")
     os.environ["LSLAPICFG"] = str(path)
