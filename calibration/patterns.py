@@ -6,17 +6,26 @@ import numpy as np
 
 from calibration.decoder import Patterns
 from calibration.features.base import SpatialFilters
-from calibration.state import BAND_RANGES, FREQUENCIES, N_BANDS, averaging_weights, power_of
+from calibration.state import (
+    BAND_NAMES,
+    BAND_RANGES,
+    FREQUENCIES,
+    N_BANDS,
+    averaging_weights,
+    power_of,
+)
 from calibration.windows import Windows
 
 _IN_BAND = averaging_weights(BAND_RANGES) > 0
 _MOST_WINDOWS = 2000
-_RESTS_ON = 0.4
+_RESTS_ON = 0.5
 # An artifact changes most frequencies of its range by this factor or more; a rhythm only a few.
-_BROAD_CHANGE = 1.15
+# Filters that were fitted to meaningless labels seldom reach it.
+_BROAD_CHANGE = 1.7
+# Each source counts for one kind at most, by its band.
 _ARTIFACTS = (
-    ("muscle", (20, 45), "jaw or neck were tenser"),
-    ("eye or movement", (1, 6), "the person blinked or moved more"),
+    ("muscle", ("beta", "gamma"), (20, 45), "jaw or neck were tenser"),
+    ("eye or movement", ("delta", "theta"), (1, 6), "the person blinked or moved more"),
 )
 
 
@@ -24,7 +33,6 @@ class Contributions:
     """Each source's part in the way from easy to hard, on the calibration's own windows."""
 
     def __init__(self, sources: SpatialFilters, phi: np.ndarray, windows: Windows) -> None:
-        self._sources = sources
         self._band = (sources.weights @ _IN_BAND.T).argmax(axis=1)
         self._spectra = np.empty((len(self._band), 2, len(FREQUENCIES)))
         self._patterns = np.empty_like(sources.filters)
@@ -63,9 +71,10 @@ class Contributions:
     def artifact_warnings(self) -> Iterator[str]:
         """Warn if much of the decoder is sources that change over an artifact's whole range."""
         ratios = (self._spectra[:, 1] / self._spectra[:, 0]) ** np.sign(self._change)[:, None]
-        for kind, (low, high), remedy in _ARTIFACTS:
+        for kind, bands, (low, high), remedy in _ARTIFACTS:
             inside = (low <= FREQUENCIES) & (high >= FREQUENCIES)
             broad = np.quantile(ratios[:, inside], 0.25, axis=1) > _BROAD_CHANGE
+            broad &= np.isin(np.take(BAND_NAMES, self._band), bands)
             if (share := self._shares[broad].sum()) > _RESTS_ON:
                 yield (
                     f"The decoder may rest on {kind} artifacts: {share:.0%} of it is a broad "

@@ -31,7 +31,7 @@ def test_a_profile_opens_whole_with_its_certificate(release):
     path = release / "study" / "trial-001" / "profile.json"
     profile = neurofb.load_profile(path)
     assert profile.gains is not None
-    assert holds(profile.model_dump(mode="json"), stored(path) | {"format_version": 2})
+    assert holds(profile.model_dump(mode="json"), stored(path) | {"format_version": 3})
 
 
 def test_a_session_opens_whole_and_replays_to_the_same_steps(release, tmp_path):

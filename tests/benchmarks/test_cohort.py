@@ -38,11 +38,10 @@ def test_that_test_fails_with_the_eeg_cut_off_from_the_law(sim_profile, monkeypa
 @pytest.mark.slow
 def test_a_cohort_of_one(tmp_path):
     found = outcome("changed", 1, tmp_path)
-    error = found.error
+    error = {arm: figures["error"] for arm, figures in found.arms.items()}
     assert max(error["control"], error["paper"]) < error["silence"]
-    assert error["easy control"] < error["easy proportional"]
-    assert found.stage_share["control"] < 0.8 < found.stage_share["schedule"]
-    outcomes = [found, replace(found, group="deaf", error={})]
+    assert found.arms["control"]["stage_share"] < 0.8 < found.arms["schedule"]["stage_share"]
+    outcomes = [found, replace(found, group="calm, no prior", designs=[], arms={})]
     assert f"| `control` | {error['control']:.1f} |  |" in tables(outcomes)
     plot(outcomes, tmp_path / "cohort.png")
     assert (tmp_path / "cohort.png").stat().st_size > 10_000

@@ -1,7 +1,7 @@
 import numpy as np
-from calibration.decoding import retested
 from scipy.signal import lfilter
 
+from calibration.cross_validation import retested
 from calibration.decoder import HeldOut
 from calibration.plan import make_plan
 from calibration.series import make_series
@@ -14,8 +14,9 @@ def p_after_retest(seed, task_effect, silent_p):
     kept = np.exp(-1 / (16 * 20))
     drift = lfilter([10 * np.sqrt(1 - kept**2)], [1, -kept], rng.standard_normal(len(difficulty)))
     decoded = 50 + task_effect * difficulty + drift
-    series = make_series(decoded, np.isfinite(decoded), np.zeros(len(decoded)), plan)
-    return retested(HeldOut(n_blocks=(4, 4), p_value=silent_p, level_error=5.0), series).p_value
+    series = make_series(decoded, np.isfinite(decoded), np.zeros(len(decoded)), plan.blocks)
+    before = HeldOut(n_blocks=(4, 4), p_value=silent_p, level_error=5.0)
+    return retested(before, series, plan.excitation(series.ticks)).p_value
 
 
 def test_blocks_with_sound_settle_what_the_silent_ones_left_open():

@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration.conductor import Analyst, Conductor
 
 from benchmarks.calibration import record_subject
-from calibration.fit import fit_decoder_profile, fit_profile, labelled_blocks
+from calibration.excitation import ExcitationLaw, InterimAnalysis
+from calibration.fit import fit_decoder_profile, fit_profile
 from calibration.plan import make_plan
 from calibration.profile import Profile
+from calibration.recording import labelled_blocks
 from neurofb.errors import InputError
 from sim.subject import VirtualSubject
 
@@ -19,8 +20,8 @@ PLAN = make_plan(0, 7)
 def data():
     subject = VirtualSubject(1, gain=55, auc=0.92, sfreq=SFREQ, n_channels=6)
     source = SFREQ, subject.ch_names
-    conductor = Conductor(PLAN, *source, consult=Analyst(PLAN, *source, "tangent").observe)
-    return record_subject(subject, PLAN, conductor)
+    law = ExcitationLaw(PLAN, *source, consult=InterimAnalysis(PLAN, *source, "tangent").observe)
+    return record_subject(subject, PLAN, law)
 
 
 def fit(data, seconds=None, **options):

@@ -7,6 +7,7 @@ from calibration.training import LabelledBlock, train_decoder
 from tests.support.eeg import decode, decoder_for
 
 SFREQ, NAMES = 100, ["TP9", "AF7", "AF8", "TP10"]
+FEW = "too few blocks"
 
 
 def drifting(seed, n_blocks, seconds=15):
@@ -51,11 +52,13 @@ def test_a_decoder_at_chance_is_warned_of_and_keeps_a_sane_scale():
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({"held_out": HeldOut(n_blocks=(2, 2), p_value=0.2, level_error=9)}, "chance"),
+        ({"held_out": HeldOut(n_blocks=(2, 2), p_value=0.2, level_error=9)}, FEW),
+        ({"held_out": HeldOut(n_blocks=(2, 2), p_value=0.2, level_error=9), "auc": 0.5}, FEW),
+        ({"held_out": HeldOut(n_blocks=(7, 7), p_value=0.2, level_error=9), "auc": 0.5}, "chance"),
         ({"auc": 0.55}, "chance"),
         ({"auc": 0.65}, "poorly"),
-        ({"revision": 1, "held_out": None}, "well"),
-        ({"revision": 1, "held_out": None, "warnings": ("There were too few blocks",)}, "untested"),
+        ({"revision": 1, "held_out": None, "passed_in_format_1": True}, "well"),
+        ({"revision": 1, "held_out": None}, "untested"),
     ],
 )
 def test_a_grade_needs_both_the_auc_and_the_blocks(changes, expected):

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,7 +13,8 @@ from controllers.errors import InputError
 def test_a_plan_fills_its_limit_and_excites_only_where_there_is_sound(seed, minutes):
     plan = make_plan(seed, minutes)
     assert plan.duration == pytest.approx(60 * minutes)
-    assert [block.start for block in plan.blocks] == [0, *(b.stop for b in plan.blocks[:-1])]
+    pauses = [after.start - before.stop for before, after in pairwise(plan.blocks)]
+    assert pauses == pytest.approx([0] * 5 + [20] + [0] * (len(pauses) - 6))
     assert [block.kind for block in plan.blocks if block.silent] == ["easy", "hard"] * 4
     for block in plan.blocks:
         times = np.linspace(block.start, block.stop, 20)[1:-1]

@@ -19,7 +19,7 @@ def test_steering_more_in_the_hard_task_is_not_by_itself_held_against_the_decode
     stick = 0.25 * vigour * np.sin(2 * np.pi * TIMES)
     shown = np.roll(vigour, 8) - 1 if reads == "movement" else HARD
     decoded = lfilter([1 - KEPT], [1, -KEPT], 25 + 50 * shown + rng.normal(0, 120, len(TIMES)))
-    series = make_series(decoded, np.ones(len(TIMES), bool), 0 * TIMES, PLAN)
+    series = make_series(decoded, np.ones(len(TIMES), bool), 0 * TIMES, PLAN.blocks)
     assert flew(stick, PLAN.blocks)
     assert (movement_warning(stick, series) is not None) == warned
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from benchmarks.decoder import workload
 from calibration.decoder import Decoder
 from calibration.state import BAND_EDGES
 from calibration.training import LabelledBlock, adapt_decoder, train_decoder
@@ -146,6 +147,18 @@ def test_warns_when_the_decoder_rests_on_muscle():
     assert "muscle artifacts" in changed(tense, subject(auc=0.5), seconds=12).warnings[0]
 
 
+@pytest.mark.slow
+def test_on_a_consumer_headset_muscle_is_told_from_rhythms_and_from_chance(recordings):
+    def warned(cases):
+        decoders = (train_decoder(case.train, case.sfreq, case.ch_names) for case in cases)
+        return sum("may rest on" in " ".join(decoder.warnings) for decoder in decoders)
+
+    muse = list(enumerate(workload.muse(recordings.with_name("workload"))))
+    assert warned(workload.planted(eeg, (15, 100), seed) for seed, eeg in muse) >= 10
+    assert warned(workload.planted(eeg, (18, 22), seed) for seed, eeg in muse) <= 1
+    assert warned(workload.meaningless(eeg, 2, shuffled=False, seed=n) for n, eeg in muse) <= 2
+
+
 @pytest.mark.parametrize(
     ("size", "interval", "warning"), [(1.0, 3, "Artifacts spoiled"), (0.25, 0.6, "eye or movement")]
 )
@@ -185,9 +198,9 @@ def test_an_adapted_decoder_reads_other_contacts_as_it_read_the_first(features):
         LabelledBlock(gains * block.samples, block.hard)
         for block in blocks_of(subject(session=2), count=4, seconds=18)
     ]
-    new = adapt_decoder(old, today, SFREQ, NAMES)
+    new, warnings = adapt_decoder(old, today, SFREQ, NAMES)
     assert new.held_out == old.held_out and (new.phi == old.phi).all()
-    assert NAMES[3] in new.warnings[0]
+    assert NAMES[3] in warnings[0]
     assert new.phi @ new.reference(30) + new.offset == pytest.approx(30)
     eeg = fresh_eeg(20)
     before, after = decode(old, eeg), decode(new, gains * eeg)
@@ -197,7 +210,7 @@ def test_an_adapted_decoder_reads_other_contacts_as_it_read_the_first(features):
 
 def test_adapting_to_another_person_is_warned_of():
     blocks = blocks_of(subject(2, auc=0.5), count=4, seconds=18)
-    assert "hardly told" in adapt_decoder(decoder_for(), blocks, SFREQ, NAMES).warnings[0]
+    assert "hardly told" in adapt_decoder(decoder_for(), blocks, SFREQ, NAMES)[1][0]
 
 
 def test_a_rescaled_decoder_reads_as_told():

@@ -5,13 +5,13 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from controllers.regulation.twin import residuals_of
 
 from calibration.design import Designs
 from calibration.state import Reading
 from controllers.regulation.control_synthesis import design_control
 from controllers.regulation.law import Regulator
 from controllers.regulation.model import LagAndDelay, Noise, PersonModel
+from controllers.regulation.surrogate import residuals_of
 from neurofb.loop.conditions import choose_settings, make_law
 from neurofb.loop.loop import limit
 
@@ -89,9 +89,9 @@ def typical_profile(profile, noise=30.0):
         control=design_control(TYPICAL, [TYPICAL], profile.decoder.phi),
         paper=None,
         paper_refusal="Not designed.",
-        surrogate=residuals_of(TYPICAL, decoded, silence == 0, silence, course),
     )
-    return profile.model_copy(update={"person": TYPICAL, "gains": designs})
+    residuals = residuals_of(TYPICAL, decoded, silence == 0, silence, course)
+    return profile.model_copy(update={"person": TYPICAL, "gains": designs, "residuals": residuals})
 
 
 def law_for(profile, condition, **choices):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controllers.errors import DesignError, InputError
-from controllers.regulation.control import N_STATES, loop_matrices, scalar_gains
+from controllers.regulation.control import N_STATES, loop_modes, scalar_gains
 from controllers.regulation.control_synthesis import design_control
-from controllers.regulation.law import Regulator
+from controllers.regulation.law import FeedForward, Regulator
 from controllers.regulation.model import STATE_LAG, STEP, WINDOW_DELAY, Noise, follow
 from tests.support.regulation import (
     PHI,
@@ -32,34 +32,47 @@ def loop_gain(model):
 @given(seed=st.integers(0, 2**32), who=st.integers(0, 6))
 def test_the_lyapunov_function_falls_however_the_input_is_clipped(seed, who):
     design, rng = designed(), np.random.default_rng(seed)
-    A, B, C = loop_matrices(design.gains, PHI, design.people[who])
+    modes = np.array(loop_modes(design.gains, PHI, design.people[who]))
     P, z = np.array(design.P[who]), rng.normal(size=N_STATES)
-    for _ in range(100):
-        clipped = np.clip(C[0] @ z, -rng.exponential(0.3), rng.exponential(0.3))
-        after = z + STEP * (A @ z + B[:, 0] * clipped)
+    for a, b in rng.random((100, 2)).round(1):
+        after = z + STEP * mixed(modes, a, b) @ z
         assert 0 < after @ P @ after < z @ P @ z
         z = after
 
 
+def mixed(modes, a, b):
+    return np.tensordot(np.outer([1 - a, a], [1 - b, b]).ravel(), modes, 1)
+
+
 @pytest.mark.parametrize("ceiling", [1.0, 0.5])
 def test_the_running_law_is_the_certified_system_also_at_its_limits(ceiling):
-    """The matrices, with their approximate dead time, against the law on an exact one."""
-    gains = designed().gains
+    """The matrices, with their approximate dead time, against the law on an exact one.
+
+    The difference is that from a run at rest, whose input is 0.4 of the ceiling.
+    """
+    rest = 0.4 * ceiling
+    gains = replace(designed().gains, u0=FeedForward(rest, 0.0, 0.0))
     person = replace(TYPICAL.sound, effect=-70.0, delay=2.0)
     law = Regulator(gains, state_of(50), target=50, ceiling=ceiling)
-    A, B, C = loop_matrices(gains, PHI, person)
-    k1, k2 = scalar_gains(gains, PHI)
+    modes, (k1, k2) = np.array(loop_modes(gains, PHI, person)), scalar_gains(gains, PHI)
+    for _ in range(60 * RATE):
+        law.step(state_of(50), 0.5)
     unheard = [0.0] * round((person.delay + WINDOW_DELAY) * RATE)
     z, felt, seen, volumes = np.zeros(N_STATES), 0.0, 0.0, []
-    for stress in [0] * 200 + [120] * 600 + [-30] * 400 + [20] * 600:
-        unheard.append(law.step(state_of(50 + stress + person.effect * seen), 0.5))
+    for stress in [0] * 200 + [120] * 600 + [-90] * 400 + [20] * 600:
+        unheard.append(law.step(state_of(50 + stress + person.effect * seen), 0.5) - rest)
         felt = follow(felt, unheard.pop(0), person.lag)
         seen = follow(seen, felt, STATE_LAG)
-        z = z + STEP * (A @ z + B[:, 0] * np.clip(C[0] @ z + k1 * stress, 0, ceiling))
-        z[0] += (k2 - gains.anti_windup * k1) * stress
+        u = k1 * (stress + person.effect * z[3]) + z[0] + 1e-12
+        edges = ((0, ceiling), gains.headroom.band(rest, ceiling))
+        a, b = ((np.clip(rest + u, *each) - rest) / u for each in edges)
+        # To the law, stress is a part of the integral that lasts one step.
+        z[0] += k1 * stress
+        z = z + STEP * mixed(modes, a, b) @ z
+        z[0] += (k2 - k1) * stress
         volumes.append((unheard[-1], z[1]))
-    running, certified = np.array(volumes).T
-    assert running.max() > 0.95 * ceiling and running[1100] < 1e-6
+    running, certified = rest + np.array(volumes).T
+    assert running.max() > 0.95 * ceiling and running[200:].min() < 0.02
     np.testing.assert_allclose(running, certified, atol=0.005)
 
 

@@ -1,13 +1,15 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from controllers.regulation.control import scalar_gains
 from controllers.regulation.law import Regulator
 from controllers.regulation.model import dose_of, volume_of
-from tests.support.regulation import RATE, Person, designed, fly, regulator, state_of, steady
+from tests.support.regulation import PHI, RATE, Person, designed, fly, regulator, state_of, steady
 
 
 @pytest.mark.parametrize("markers", [True, False])
@@ -18,11 +20,34 @@ def test_no_error_is_left_though_the_model_is_wrong(markers, effect, delay, targ
     assert arousal[-1] == pytest.approx(target, abs=0.3)
 
 
-def test_ten_minutes_at_the_ceiling_wind_nothing_up():
-    course = steady(1.0, 600) + steady(0.6, 30)
+def test_ten_minutes_out_of_reach_wind_nothing_up():
+    course = steady(1.0, 600) + steady(0.6, 1500)
     arousal, volume = fly(Person(), regulator(ceiling=0.2), course, ceiling=0.2)
-    assert volume[600 * RATE - 1] == pytest.approx(0.2)
+    assert 0.16 < volume[600 * RATE - 1] < 0.19
+    assert 49.5 < arousal[630 * RATE] < 55
     assert arousal[-1] == pytest.approx(50, abs=0.5)
+
+
+@pytest.mark.parametrize(("offset", "edge"), [(30, 0.8), (-30, 0.3)])
+def test_a_sound_that_does_nothing_rests_beside_its_band_as_the_certificate_says(offset, edge):
+    gains = designed().gains
+    _, volume = fly(Person(effect=0, offset=offset - 25), regulator(), steady(1.0, 900))
+    beyond = offset * scalar_gains(gains, PHI)[1] / gains.headroom.rate
+    assert volume[-1] == pytest.approx(edge + beyond, abs=1e-3) and abs(beyond) <= 0.1
+
+
+def test_out_of_reach_the_sound_still_follows_the_person_which_it_would_not_without_the_band():
+    def flown(gains):
+        law = Regulator(gains, state_of(50), target=50, ceiling=1.0)
+        person = Person(effect=-10, offset=20, noise=30)
+        return fly(person, lambda y, d, _: law.step(state_of(y), d), steady(1.0, 600))[1]
+
+    banded = designed().gains
+    assert np.mean(flown(banded) > 0.97) < 0.25 < 0.7 < np.mean(flown(without_band(banded)) > 0.97)
+
+
+def without_band(gains):
+    return replace(gains, headroom=None)
 
 
 def test_ten_minutes_of_an_easy_task_wind_nothing_down():

@@ -9,8 +9,9 @@ from controllers import simulate
 from controllers.errors import DesignError, InputError
 from controllers.regulation.law import Regulator
 from controllers.regulation.model import STEP
+from controllers.regulation.paper import kept_over
 from controllers.regulation.paper_synthesis import PERIOD, design_paper
-from tests.support.regulation import DIRECTION, KEPT, PHI, RATE, state_of
+from tests.support.regulation import DIRECTION, KEPT, PHI, RATE, TYPICAL, state_of, with_sound
 
 W = np.array([[0.1, 0.2, 0.0], [-0.1, 0.1, 0.1], [0.0, -0.2, 0.2]])
 
@@ -28,13 +29,15 @@ def record(effect, seconds=400):
     return np.array(states[1:]), rng.random(len(volume)) > 0.01, volume, difficulty
 
 
-def design_from(*steps):
-    return design_paper(*steps, phi=PHI, reference=state_of(50), direction=DIRECTION)
+def design_from(known, effect=-40.0):
+    model = with_sound(TYPICAL, effect=effect)
+    decoder = {"phi": PHI, "reference": state_of(50), "direction": DIRECTION}
+    return design_paper(known, model, [model], **decoder)
 
 
 @pytest.fixture(scope="module")
 def design():
-    return design_from(*record(-40.0))
+    return design_from(record(-40.0))
 
 
 def test_the_feed_forward_is_the_true_one(design):
@@ -76,12 +79,25 @@ def test_a_certificate_does_not_carry_over_to_another_decoder(design):
         design.check(PHI[::-1])
 
 
+def test_data_that_hide_the_response_still_give_gains_for_the_posteriors_effect():
+    design = design_from(record(0.0), -15.0)
+    leak = (1 - kept_over(PERIOD)) * np.eye(3) - np.array(design.W)
+    assert PHI @ np.linalg.solve(leak, design.B) == pytest.approx(-15)
+    assert design.gains.K1 @ DIRECTION > 0 and design.gains.K2 @ DIRECTION > 0
+
+
+def test_a_later_day_keeps_the_network_and_takes_the_new_effect(design):
+    renewed = design_from(design, -20.0)
+    assert renewed.W == design.W
+    np.testing.assert_allclose(renewed.B, np.divide(design.B, 2))
+
+
 def test_a_sound_that_excites_gets_no_gains():
     with pytest.raises(DesignError, match="not calm"):
-        design_from(*record(20.0))
+        design_from(record(20.0), 20.0)
 
 
 @pytest.mark.parametrize("seconds", [0, 2, 8])
 def test_too_little_eeg_is_refused(seconds):
     with pytest.raises(DesignError):
-        design_from(*(column[: seconds * RATE] for column in record(-40.0, 40)))
+        design_from(tuple(column[: seconds * RATE] for column in record(-40.0, 40)))

@@ -9,6 +9,8 @@ import neurofb
 from calibration.state import Reading
 from neurofb.errors import InputError
 from neurofb.io.documents import load_profile
+from neurofb.io.session import Yoke
+from neurofb.loop.sham import own_residuals
 from tests.support.regulation import (
     RATE,
     Person,
@@ -43,6 +45,65 @@ def test_the_sham_has_the_level_of_each_stage_and_the_spectrum_of_real_feedback(
         real_power, sham_power = power[:, (frequencies > low) & (frequencies <= high)].sum(axis=1)
         assert 0.6 < sham_power / real_power < 1.6
     assert abs(np.corrcoef(within)[0, 1]) < 0.25
+
+
+def stage_means(volume):
+    return volume.reshape(-1, 3, 30 * RATE).mean(axis=(0, 2))
+
+
+def test_without_feed_forward_the_sham_still_rises_with_the_task(profile):
+    real, sham = (
+        stage_means(volumes(profile, name, Person(noise=30), 8, feedforward=False))
+        for name in ("control", "sham")
+    )
+    assert real[2] - real[0] > 0.1
+    np.testing.assert_allclose(sham, real, atol=0.05)
+
+
+@pytest.mark.parametrize("feedforward", [True, False])
+def test_the_sham_learns_the_days_level_from_the_persons_own_flights(profile, feedforward):
+    person, seen = Person(effect=-25, offset=15, noise=30), []
+    ask = asking(law_for(profile, "control", feedforward=feedforward), profile)
+    real = fly(person, lambda y, *rest: seen.append(y) or ask(y, *rest), hard_course(1))[1]
+    steps = {"arousal": np.array(seen), "volume": real, "difficulty": np.array(hard_course(1))}
+    steps |= dict.fromkeys(("valid", "difficulty_known"), np.ones(len(real)))
+    yoke = Yoke(session="own", residuals=own_residuals(profile, [steps], 90, seed=1), own=True)
+    learnt, unlearnt = (
+        volumes(profile, "sham", Person(), feedforward=feedforward, yoke=each)
+        for each in (yoke, None)
+    )
+    gaps = [np.abs(stage_means(each) - stage_means(real)).max() for each in (learnt, unlearnt)]
+    assert gaps[0] < 0.05 < 0.15 < gaps[1]
+    assert np.std(learnt - real) > 0.04, "It must not be that flight's sound again."
+
+
+def test_a_profile_without_gains_has_the_same_kind_of_sham(profile):
+    def requests(residuals):
+        plain = profile.model_copy(update={"gains": None, "residuals": residuals})
+        return volumes(plain, "sham", Person())
+
+    assert requests((30,)).mean() - requests((-30,)).mean() > 0.3
+
+
+def test_a_live_sham_without_a_seed_draws_one_and_stores_it(sim_profile, tmp_path, monkeypatch):
+    monkeypatch.setattr("neurofb.session.feedback.is_live", lambda _: True)
+    first, second = (
+        neurofb.run("sim:3", sim_profile, tmp_path / name, condition="sham", duration=8)
+        for name in "ab"
+    )
+    assert np.abs(first.steps["volume"] - second.steps["volume"]).max() > 0
+    again = neurofb.replay(first, tmp_path / "again")
+    np.testing.assert_array_equal(again.steps["volume"], first.steps["volume"])
+
+
+def test_a_half_sham_stores_what_it_played_and_keeps_its_yoke(sim_profile, sim_session, tmp_path):
+    options = {"condition": "half-sham", "duration": 8, "sham_mix": 0.25, "yoke": sim_session}
+    played = neurofb.run("sim:3", sim_profile, tmp_path / "half", **options)
+    assert played.info.settings.sham_mix == 0.5
+    again = neurofb.replay(played, tmp_path / "again", condition="half-sham")
+    np.testing.assert_array_equal(again.steps["volume"], played.steps["volume"])
+    whole = neurofb.replay(played, tmp_path / "whole", condition="sham").info.settings
+    assert (whole.yoke, whole.sham_mix) == (played.info.settings.yoke, 0)
 
 
 def test_the_sham_depends_on_its_seed_and_not_on_the_eeg(profile):

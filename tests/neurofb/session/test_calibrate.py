@@ -1,5 +1,7 @@
 import datetime
 import json
+import re
+import shlex
 import shutil
 
 import mne
@@ -50,7 +52,7 @@ def test_the_sound_follows_the_person_as_well_as_the_excitation(kept):
     steps, plan = session.steps, Plan.model_validate_json((kept / "plan.json").read_text())
     times = steps["time"] - 1 / 32
     assert (plan.ending, session.duration) == ("response", plan.least_duration)
-    assert not steps["volume"][times < 186].any()
+    assert not steps["volume"][times < 206].any()
     feedback = steps["volume"] - plan.excitation(times)
     settled = plan.excitation(times) == plan.excitation(times - 1)
     blocks = [settled & (times > b.start + 8) & (times < b.stop) for b in plan.blocks[6:12]]
@@ -87,6 +89,36 @@ def test_a_stopped_calibration_says_so_when_it_is_fitted(stopped, tmp_path):
     assert "broken off after 62 s" in " ".join(profile.verdict.warnings)
     started = datetime.datetime.fromisoformat(load_session(stopped).info.started)
     assert (profile.participant, profile.date) == ("P07", started.date())
+
+
+@pytest.mark.parametrize(("code", "status"), [("P02", 2), ("p7", 3)])
+def test_one_persons_recording_cannot_become_anothers(command, stopped, tmp_path, code, status):
+    result = command("calibrate", stopped, "--out", tmp_path / "p.json", "--participant", code)
+    assert result.status == status
+    if status == 2:
+        assert "calibration of P07" in result.err and not list(tmp_path.iterdir())
+    else:
+        assert load_profile(tmp_path / "p.json").participant == "P07"
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("sim:3", "--protocol", "alpha", "--features", "peaks"),
+        ("sim:3", "--protocol", "alpha", "--prior", "typical"),
+        ("--easy", "a.edf", "--hard", "b.edf", "--prior", "typical"),
+        ("sim:3", "--from", "PROFILE", "--features", "peaks"),
+        ("sim:3", "--from", "PROFILE", "--limit", "8"),
+        ("KEPT", "--loudness-db", "-30"),
+        ("KEPT", "--limit", "6"),
+    ],
+)
+def test_an_option_that_cannot_apply_is_refused(command, sim_profile, kept, tmp_path, arguments):
+    places = {"PROFILE": sim_profile, "KEPT": kept}
+    given = (places.get(argument, argument) for argument in arguments)
+    result = command("calibrate", *given, "--out", tmp_path / "p.json")
+    assert result.status == 2 and arguments[-2] in result.err
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_recording_without_its_plan_is_refused(stopped, tmp_path):
@@ -147,6 +179,7 @@ def test_a_short_calibration_renews_a_profile_on_a_later_day(command, sim_profil
     result = command("calibrate", "sim:changed:3", *options)
     assert result.status == 0 and "Today:" in result.out
     assert "of participant P01, not P02" in result.out
+    assert load_profile(new).gains.paper.W == load_profile(old).gains.paper.W
     recording = tmp_path / "new.calibration"
     assert load_session(recording).duration <= 150
 
@@ -171,6 +204,26 @@ def test_no_response_gives_status_3_a_decoder_and_the_recording(command, tmp_pat
     refused = command(*arguments, "--condition", "control")
     assert refused.status == 2 and "needs gains" in refused.err
     assert "proportional" in command(*arguments).out
+
+    named = re.search(r"run: neurofb (.*)", result.err)[1]
+    words = [word.strip("'\"") for word in shlex.split(named, posix=False)]
+    again = command(*words)
+    with_prior, without = load_profile(words[-1]), load_profile(profile)
+    assert again.status == 0 and again.out.startswith("Go on: Yes.\nFeedback: ")
+    assert with_prior.gains.paper and with_prior.prior == "typical" and "assumption" in again.out
+    assert with_prior.verdict.effect == without.verdict.effect
+
+
+@pytest.mark.slow
+def test_a_human_like_person_gets_both_designs_in_9_minutes_and_keeps_them(command, tmp_path):
+    first, later = tmp_path / "first.json", tmp_path / "later.json"
+    result = command("calibrate", "sim:human:4", "--prior", "typical", "--out", first)
+    assert result.status == 0 and "No response could be measured" in result.out
+    assert "raised" not in result.out
+    assert command("calibrate", "sim:human+changed:4", "--from", first, "--out", later).status == 0
+    for profile in map(load_profile, (first, later)):
+        assert profile.gains.paper and profile.prior == "typical"
+        assert profile.verdict.seconds <= 9 * 60 and profile.posterior.effect < 0
 
 
 @pytest.mark.slow
@@ -207,8 +260,10 @@ def test_a_channel_that_is_dead_in_one_recording_keeps_its_place(command, tmp_pa
         info = mne.create_info(person.ch_names, person.sfreq, "eeg")
         mne.io.RawArray(volts, info, verbose="error").save(tmp_path / f"{name}_raw.fif")
     files = ("--easy", tmp_path / "easy_raw.fif", "--hard", tmp_path / "hard_raw.fif")
+    files += ("--participant", "P09")
     assert command("calibrate", *files, "--out", tmp_path / "p.json").status == 0
     decoder = load_profile(tmp_path / "p.json").decoder
+    assert load_profile(tmp_path / "p.json").participant == "P09"
     assert (decoder.ch_names, decoder.unused) == (tuple(person.ch_names), (person.ch_names[2],))
 
 

@@ -3,11 +3,11 @@ import time
 
 import numpy as np
 import pytest
-from calibration.conductor import Analyst, Conductor, Observation
-from neurofb.session.analyst import RemoteAnalyst
 
+from calibration.excitation import ExcitationLaw, InterimAnalysis, Observation
 from calibration.plan import make_plan
 from neurofb.loop.loop import Loop
+from neurofb.session.interim import RemoteAnalysis
 from neurofb.types import Chunk
 from sim.subject import VirtualSubject
 
@@ -27,8 +27,8 @@ def next_finding(remote):
 @pytest.mark.slow
 def test_another_process_trains_the_same_decoder_and_its_end_is_noticed():
     subject = VirtualSubject(1, auc=0.92, sfreq=128, n_channels=4)
-    local = Analyst(PLAN, *SOURCE, "power")
-    with contextlib.closing(RemoteAnalyst(Analyst(PLAN, *SOURCE, "power"))) as remote:
+    local = InterimAnalysis(PLAN, *SOURCE, "power")
+    with contextlib.closing(RemoteAnalysis(InterimAnalysis(PLAN, *SOURCE, "power"))) as remote:
         for difficulty in PLAN.difficulty(np.arange(16 * 186) / 16):
             observation = Observation(subject.advance(8, 0, difficulty), None, 0.0)
             # Even the step that starts the training returns without its result.
@@ -43,10 +43,10 @@ def test_another_process_trains_the_same_decoder_and_its_end_is_noticed():
 
 def test_without_a_usable_decoder_the_sound_stays_bounded_and_the_calibration_is_short():
     plan = make_plan(0, 9)
-    conductor = Conductor(plan, *SOURCE, consult=Analyst(plan, *SOURCE, "power").observe)
-    loop, rng, steps = Loop(conductor, conductor, 128.0), np.random.default_rng(0), []
-    while not conductor.finished:
+    law = ExcitationLaw(plan, *SOURCE, consult=InterimAnalysis(plan, *SOURCE, "power").observe)
+    loop, rng, steps = Loop(law, law, 128.0), np.random.default_rng(0), []
+    while not law.finished:
         steps += loop.process(Chunk(rng.normal(0, 1e-5, (4, 128))))
-    assert (conductor.plan.ending, steps[-1].time) == ("poor decoder", plan.least_duration)
-    assert "does not tell easy from hard" in conductor.warnings[0]
+    assert (law.plan.ending, steps[-1].time) == ("poor decoder", plan.least_duration)
+    assert "does not tell easy from hard" in law.warnings[0]
     assert 0.8 < max(step.volume for step in steps) <= 1
