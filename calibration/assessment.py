@@ -83,21 +83,22 @@ def assess(
 
     alone = fit_response(series, noise, FLAT, expected)
     size, error = instrumental_effect(series, sounds, candidates, alone.model.sound)
-    sound = alone.model.sound
+    instrumental = Belief(effect=alone.scale * size, deviation=max(alone.scale * error, 1e-3))
+    sound, excites = alone.model.sound, _excites(alone.belief, instrumental)
     found = Effect.measured(
         alone.belief,
         interval=alone.interval,
         p_value=response_p_value(series, sounds, candidates),
         reaction_seconds=sound.delay + sound.lag,
-        instrumental=Belief(effect=alone.scale * size, deviation=max(alone.scale * error, 1e-3)),
-        excites=_excites(alone.belief),
+        instrumental=instrumental,
+        excites=excites,
     )
     response = fit_response(series, noise, _belief_before(prior, earlier), expected)
     effect: Effect | None = found
     today = None
     if earlier is not None:
         effect, today = _accumulated(earlier.verdict.effect, found), found
-    if _excites(alone.belief) or (effect is not None and effect.interval[0] > 0):
+    if excites or (effect is not None and effect.interval[0] > 0):
         refusal = Refusal("excites")
     elif prior is not None or (earlier is not None and earlier.prior is not None):
         refusal = None
@@ -106,8 +107,10 @@ def assess(
     return Assessment(response, effect, today, refusal)
 
 
-def _excites(data_alone: Belief) -> bool:
-    return data_alone.effect > _EXCITES * data_alone.deviation
+def _excites(fit: Belief, instrumental: Belief) -> bool:
+    """The fit alone can mistake feedback, which is loud when arousal is high, for an effect."""
+    by_fit = fit.effect > _EXCITES * fit.deviation
+    return by_fit and instrumental.effect > 2 * instrumental.deviation
 
 
 def _belief_before(prior: Prior | None, earlier: Profile | None) -> Belief:
@@ -131,7 +134,7 @@ def _accumulated(earlier: Effect | None, today: Effect) -> Effect | None:
         p_value=earlier.p_value,
         reaction_seconds=today.reaction_seconds,
         instrumental=earlier.for_pooling(),
-        excites=_excites(both),
+        excites=_excites(both, earlier.for_pooling().times(today.for_pooling())),
     )
 
 

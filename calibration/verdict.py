@@ -95,7 +95,7 @@ class Proof(Model):
             return settles
         return (
             f"{settles} If the sound does nothing, the volume returns to its band, or to within "
-            f"{10 * self.beyond_band:.2f} of it for each 10 points of lasting error."
+            f"{max(10 * self.beyond_band, 0.01):.2f} of it for each 10 points of lasting error."
         )
 
 

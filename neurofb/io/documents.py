@@ -70,7 +70,7 @@ def read_document(path: Path, model: type[M], noun: str, remedy: str) -> M:
     if version > (newest := max(get_args(model.model_fields["format_version"].annotation))):
         raise InputError(
             f"The {noun} '{path}' has format version {version}, and this neurofb reads up to "
-            f"version {newest}. Upgrade neurofb."
+            f"version {newest}. Upgrade neurofb, if it is a {noun} at all. {remedy}"
         )
     return validated(model, content, f"'{path}' is not a valid {noun}", remedy)
 
