@@ -7,12 +7,15 @@ from hypothesis import HealthCheck, settings
 
 from neurofb.cli.main import main
 from neurofb.sources.lsl.config import use_private_loopback
+from tests.support.fonts import lend_fonts
 from tests.support.needs import missing
 
 # Before anything imports pylsl or Qt. Each test process gets an LSL session of its own.
 use_private_loopback()
 os.environ["QT_QPA_PLATFORM"] = os.environ.get("NEUROFB_TEST_QT_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if os.name == "nt":
+    lend_fonts()
 
 settings.register_profile(
     "seeded",
