@@ -7,10 +7,10 @@ import numpy as np
 from calibration.spectrum import LOUDEST_EEG, QUIETEST_EEG, Limits, usual
 from calibration.state import LEVEL_RANGES, N_BANDS, STEPS_PER_SECOND
 
-# A loud step counts 2 against a channel and a calm one 1 for it. A blink or a pop stays below
-# the verdict; a channel that is loud for more than a third of the time reaches it.
-_VERDICT = 2 * round(1.75 * STEPS_PER_SECOND)
-_PROBATION = 2 * STEPS_PER_SECOND
+# A loud step adds 2 to a channel's suspicion and a calm one takes 1 away. A blink or a pop stays
+# below the limit; a channel that is loud for more than a third of the time reaches it, and is bad.
+_BAD_SUSPICION = 2 * round(1.75 * STEPS_PER_SECOND)
+_RECOVERY_STEPS = 2 * STEPS_PER_SECOND
 
 # In multiples of a band's usual level. Real rhythms wax and wane most in alpha.
 _BAND_TOO_LOUD = np.array([12.0, 12.0, 20.0, 10.0, 5.0])
@@ -55,13 +55,13 @@ class ArtifactDetector:
         self.tense = False
         """Whether a loud channel's muscle spills into the others, as from a clenched jaw."""
         self._suspicion = np.zeros(n_channels, dtype=int)
-        self._probation = np.zeros(n_channels, dtype=int)
-        self._at_ease = True
+        self._bad_for = np.zeros(n_channels, dtype=int)
+        self._none_suspect = True
 
     def judge(self, levels: np.ndarray, absent: np.ndarray, limits: Limits) -> bool:
         """Say whether a window with `levels` (n_channels, 3) can be used, and update `missing`."""
         self.enough, self.tense = True, False
-        if self._at_ease and limits.within(levels) and not np.count_nonzero(absent):
+        if self._none_suspect and limits.within(levels) and not np.count_nonzero(absent):
             return True
         dead = absent | limits.quiet(levels)
         loud = limits.loud(levels)
@@ -70,9 +70,9 @@ class ArtifactDetector:
             return False
         loud &= ~dead
         self._follow(loud)
-        self.missing = dead | (self._probation > 0)
+        self.missing = dead | (self._bad_for > 0)
         n_missing = int(np.count_nonzero(self.missing))
-        self._at_ease = not (n_missing or np.count_nonzero(self._suspicion))
+        self._none_suspect = not (n_missing or np.count_nonzero(self._suspicion))
         self.enough = 2 * n_missing <= len(dead)
         if self.enough and np.count_nonzero(loud & self.missing):
             self.tense = limits.tense(levels, ~self.missing)
@@ -80,15 +80,15 @@ class ArtifactDetector:
 
     def _follow(self, loud: np.ndarray) -> None:
         """Set aside channels that stay loud, until they have been calm for a while."""
-        aside = self._probation > 0
-        newly_loud = loud & ~aside
+        bad = self._bad_for > 0
+        newly_loud = loud & ~bad
         # When many are loud at once the person is moving, and no electrode is to blame.
         if np.count_nonzero(newly_loud) <= few(len(loud)):
             self._suspicion = np.maximum(self._suspicion + 3 * newly_loud - 1, 0)
-        convicted = self._suspicion >= _VERDICT
-        self._suspicion[convicted] = 0
-        self._probation = np.where(
-            convicted | (loud & aside), _PROBATION, np.maximum(self._probation - 1, 0)
+        newly_bad = self._suspicion >= _BAD_SUSPICION
+        self._suspicion[newly_bad] = 0
+        self._bad_for = np.where(
+            newly_bad | (loud & bad), _RECOVERY_STEPS, np.maximum(self._bad_for - 1, 0)
         )
 
 

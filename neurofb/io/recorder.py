@@ -120,7 +120,7 @@ class _StreamWriter(AppendOnly):
     def write(self, times: np.ndarray, values: np.ndarray) -> None:
         begun = times >= 0
         if begun.any():
-            # Stamps may step back by their jitter, and readers search by time.
+            # Timestamps may step back by their jitter, and readers search by time.
             rising = np.maximum.accumulate(np.maximum(times[begun], self._newest))
             self._newest = rising[-1]
             self.append(np.vstack((rising, values[:, begun])).T.astype(STREAM_TYPE).tobytes())

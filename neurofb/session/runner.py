@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from calibration.profile import Profile
 from neurofb.errors import FaultError, InputError
 from neurofb.io.recorder import Recorder
-from neurofb.io.session import Outcome, Session, SessionInfo, SessionKind, load_session
+from neurofb.io.session import Outcome, Session, SessionInfo, load_session
 from neurofb.loop.loop import Loop, affects_steps
 from neurofb.markers import TRIAL_END
 from neurofb.outputs.osc import Osc
@@ -26,6 +26,7 @@ from neurofb.session.events import SessionEvents, SessionProtocol
 from neurofb.session.status import Status
 from neurofb.types import Chunk, Step
 
+_OF_THE_SOURCE = ("live", "sfreq", "ch_names", "dead", "excluded", "aux", "streams", "warnings")
 _AN_HOUR = 3600
 _DISK_FULL = (errno.ENOSPC, errno.EFBIG)
 
@@ -39,29 +40,16 @@ def record(
     **details: Any,
 ) -> Session:
     """Record one session into `out`. `details` are further fields of its SessionInfo."""
-    info = _describe(devices, protocol.kind, details)
-    total = _total_seconds(devices, protocol)
-    recorder = Recorder(out, info, profile)
-    if (room := recorder.seconds_of_room()) < (total or _AN_HOUR):
-        devices.operators.warn(
-            f"The disk has room for only {room / 60:.1f} minutes of this session."
-        )
-    status = Status(devices.operators, info, profile, protocol.title, total)
-    if info.dead:
-        devices.operators.warn(describe_bad(info.dead))
-    used = set(map(canonical, profile.decoder.used)) if profile else set()
-    unused = [name for name in info.dead if canonical(name) not in used]
-    events = SessionEvents(devices, protocol, loop, unused)
-    recording = _Recording(devices, loop, protocol, recorder, status, events)
+    recording = _Recording(devices, loop, protocol, out, profile, details)
     try:
         # Threads cost more than they gain on matrices this small, and could change the last bit.
         with threadpool_limits(1):
             recording.run()
     except (InputError, FaultError) as error:
         raise type(error)(
-            f"{error} All up to {recorder.seconds:.1f} s is saved in '{out}'."
+            f"{error} All up to {recording.recorder.seconds:.1f} s is saved in '{out}'."
         ) from error
-    if fault := events.output_fault:
+    if fault := recording.events.output_fault:
         raise FaultError(f"{fault} Check it before the next session. This one is saved in '{out}'.")
     return load_session(out)
 
@@ -72,17 +60,32 @@ class _Recording:
         devices: Devices,
         loop: Loop,
         protocol: SessionProtocol,
-        recorder: Recorder,
-        status: Status,
-        events: SessionEvents,
+        out: Path,
+        profile: Profile | None,
+        details: dict[str, Any],
     ) -> None:
-        self.events = events
-        self._devices = devices
-        self._loop = loop
-        self._protocol = protocol
-        self._recorder = recorder
-        self._status = status
-        self._sfreq = devices.source.info.sfreq
+        self._devices, self._loop, self._protocol = devices, loop, protocol
+        source, operators = devices.source.info, devices.operators
+        info = SessionInfo(
+            software=f"neurofb {version('neurofb')}",
+            kind=protocol.kind,
+            started=datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
+            source=source.name,
+            **{name: getattr(source, name) for name in _OF_THE_SOURCE},
+            **devices.equipment,
+            **details,
+        )
+        total = _total_seconds(devices, protocol)
+        self.recorder = Recorder(out, info, profile)
+        if (room := self.recorder.seconds_of_room()) < (total or _AN_HOUR):
+            operators.warn(f"The disk has room for only {room / 60:.1f} minutes of this session.")
+        self._status = Status(operators, info, profile, protocol.title, total)
+        if info.dead:
+            operators.warn(describe_bad(info.dead))
+        used = set(map(canonical, profile.decoder.used)) if profile else set()
+        unused = [name for name in info.dead if canonical(name) not in used]
+        self.events = SessionEvents(devices, protocol, loop, unused)
+        self._sfreq = source.sfreq
         self._began = time.perf_counter()
 
     @property
@@ -106,7 +109,7 @@ class _Recording:
         with _writing(), contextlib.ExitStack() as steps:
             # Last first. Each is taken, whichever of the others fails.
             steps.callback(
-                self._recorder.close,
+                self.recorder.close,
                 outcome=outcome,
                 underflows=self._underflows() - underflows_before,
                 warnings=(*self._warnings(), *self.events.warnings),
@@ -147,7 +150,7 @@ class _Recording:
                 latency = time.perf_counter() - chunk.arrived + chunk.delay
         events = [event.shifted(start) for event in chunk.events]
         with _writing():
-            self._recorder.write(chunk.samples, events, steps, aux=chunk.aux, streams=chunk.streams)
+            self.recorder.write(chunk.samples, events, steps, aux=chunk.aux, streams=chunk.streams)
             self._write_measurements(steps, latency)
         for warning in self._warnings():
             self._devices.operators.warn(warning)
@@ -156,11 +159,11 @@ class _Recording:
     def _write_measurements(self, steps: Sequence[Step], latency: float | None) -> None:
         for step in steps:
             if latency is not None:
-                self._recorder.write_series("latency", step.time, 1000 * latency)
+                self.recorder.write_series("latency", step.time, 1000 * latency)
             if (stick := self._devices.task.stick) is not None:
-                self._recorder.write_series("stick", step.time, stick)
+                self.recorder.write_series("stick", step.time, stick)
             if self._devices.true_arousal is not None:
-                self._recorder.write_series("truth", step.time, self._devices.true_arousal())
+                self.recorder.write_series("truth", step.time, self._devices.true_arousal())
 
     def _write_last_events(self) -> None:
         # Only those that change no step, since they are too late for the loop to have seen them.
@@ -170,7 +173,7 @@ class _Recording:
             if not affects_steps(event)
         ]
         no_samples = np.empty((len(self._devices.source.info.ch_names), 0))
-        self._recorder.write(no_samples, events, [])
+        self.recorder.write(no_samples, events, [])
 
     def _warnings(self) -> tuple[str, ...]:
         """Those of the source, the estimator and OSC, each of which may add one at any time."""
@@ -195,23 +198,3 @@ def _total_seconds(devices: Devices, protocol: SessionProtocol) -> float | None:
     source = devices.source.info
     length = None if source.n_samples is None else source.n_samples / source.sfreq
     return min((limit for limit in (length, protocol.duration) if limit is not None), default=None)
-
-
-def _describe(devices: Devices, kind: SessionKind, details: dict[str, Any]) -> SessionInfo:
-    source = devices.source.info
-    return SessionInfo(
-        software=f"neurofb {version('neurofb')}",
-        kind=kind,
-        started=datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
-        source=source.name,
-        live=source.live,
-        sfreq=source.sfreq,
-        ch_names=source.ch_names,
-        dead=dict(source.dead),
-        excluded=dict(source.excluded),
-        aux=source.aux,
-        streams=source.streams,
-        warnings=source.warnings,
-        **devices.equipment,
-        **details,
-    )

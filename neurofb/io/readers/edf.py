@@ -51,7 +51,7 @@ def read_edf_details(path: Path) -> EdfDetails:
     n_records = (path.stat().st_size - first) // sum(sizes)
     starts = first + np.cumsum([0, *sizes])
     places = [(starts[signal], sizes[signal]) for signal in np.flatnonzero(holds_text)]
-    records = []
+    records, onsets = [], []
     with path.open("rb") as file:
         for record in range(n_records):
             parts = []
@@ -59,17 +59,11 @@ def read_edf_details(path: Path) -> EdfDetails:
                 file.seek(start + record * sum(sizes))
                 parts.append(file.read(size))
             records.append(b"".join(parts))
-    return replace(details, record_onsets=_record_onsets(records), notes=_notes(b"".join(records)))
-
-
-def _record_onsets(records: list[bytes]) -> np.ndarray:
-    """Each record's annotations open with the time at which the record starts."""
-    onsets: list[float] = []
-    for record in records:
-        if (match := _ANNOTATION.match(record)) is None:
-            raise ValueError(f"record {len(onsets) + 1} does not say when it starts")
-        onsets.append(float(match[1]))
-    return np.array(onsets)
+            # Each record's annotations open with the time at which it starts.
+            if (match := _ANNOTATION.match(records[-1])) is None:
+                raise ValueError(f"record {record + 1} does not say when it starts")
+            onsets.append(float(match[1]))
+    return replace(details, record_onsets=np.array(onsets), notes=_notes(b"".join(records)))
 
 
 def _notes(annotations: bytes) -> tuple[tuple[float, str], ...]:

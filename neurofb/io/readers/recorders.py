@@ -132,7 +132,7 @@ def mind_monitor(table: Table, plain: Columns) -> Columns | None:
             f"{table.name} has one row every {interval}, which is a summary and not the raw EEG "
             f"at 256 Hz. {_MIND_MONITOR_REMEDY}"
         )
-    warnings = () if clock else ("The time stamps are of no use, so the Muse's 256 Hz is assumed.",)
+    warnings = () if clock else ("The timestamps are of no use, so the Muse's 256 Hz is assumed.",)
     first_model = clock is not None and abs(clock.rate - 220) < 3
     return replace(plain.with_eeg(eeg), sfreq=220.0 if first_model else 256.0, warnings=warnings)
 

@@ -73,7 +73,7 @@ def read_xdf(path: Path, *, stream: str | None = None) -> DeclaredRecording:
     streams, warnings = load_streams(path)
     eeg = _choose(streams, stream, path)
     if not np.isfinite(eeg.timestamps).all():
-        raise InputError(f"The time stamps of '{eeg.name}' in {path} are damaged. Copy it again.")
+        raise InputError(f"The timestamps of '{eeg.name}' in {path} are damaged. Copy it again.")
     markers: list[SampleMarker] = []
     for other in streams:
         if (
@@ -148,14 +148,14 @@ def _offset_by_file_order(stream: XdfStream, eeg: XdfStream) -> float:
 
 
 def load_streams(path: Path) -> tuple[list[XdfStream], list[str]]:
-    """Return the streams, with time stamps as recorded (dejittering hides gaps), and warnings."""
+    """Return the streams, with timestamps as recorded (dejittering hides gaps), and warnings."""
     notes: list[str] = []
     chunks: list[tuple[int, int]] = []
     spools: dict[int, Spool] = {}
     failures: list[Exception] = []
 
-    def take_chunk(values: Any, stamps: np.ndarray, header: Any, stream_id: int) -> tuple:
-        chunks.append((stream_id, len(stamps)))
+    def take_chunk(values: Any, timestamps: np.ndarray, header: Any, stream_id: int) -> tuple:
+        chunks.append((stream_id, len(timestamps)))
         if isinstance(values, np.ndarray) and values.size:
             if stream_id not in spools:
                 spools[stream_id] = Spool(values.shape[1], values.dtype)
@@ -164,7 +164,11 @@ def load_streams(path: Path) -> tuple[list[XdfStream], list[str]]:
             except (InputError, MemoryError) as error:  # pyxdf would pass over these as damage.
                 failures.append(error)
         kept = _NO_VALUES if isinstance(values, np.ndarray) else values
-        return kept, np.where(stamps > _UNIX_MILLISECONDS, stamps / 1000, stamps), header
+        return (
+            kept,
+            np.where(timestamps > _UNIX_MILLISECONDS, timestamps / 1000, timestamps),
+            header,
+        )
 
     log: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
     handler = logging.handlers.QueueHandler(log)

@@ -185,6 +185,12 @@ def test_each_format_gives_its_samples_names_and_markers(tmp_path, write):
     assert reader.of_kind("marker") == [(500, "7")] * (write in WITH_A_MARKER)
 
 
+def test_a_table_of_events_that_a_spreadsheet_saved_with_commas_is_warned_of(tmp_path):
+    (events,) = (folder := bids(tmp_path)).rglob("*_events.tsv")
+    events.write_text("onset,trial_type\n2.0,go\n")
+    assert "events.tsv gave no markers" in str(open_source(folder).info.warnings)
+
+
 def test_nothing_comes_before_the_json(tmp_path, command):
     done = command("check", persyst(tmp_path).with_suffix(".lay"), "--json")
     assert json.loads(done.out)["sfreq"] == 250
