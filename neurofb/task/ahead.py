@@ -36,14 +36,15 @@ class AheadScene(Scene):
         super().__init__(size, pixel_ratio)
         self._k = self._height / _SPEEDS_IN_VIEW
         self._aim = QPointF(self._width / 2, _AIM_AT * self._height)
-        self._sky = self._render_sky(math.ceil(self._aim.y() + self._k * TOP_SPEED) + 1)
+        self._sky = self._render_sky(math.ceil(self._aim.y() + self._k * TOP_SPEED) + 3)
         self.disc_box = QRectF(0, 0, side := 0.15 * min(self._height, self._width), side)
         self.disc_box.moveCenter(QPointF(self._width / 2, self._height - 0.6 * side))
 
     def paint(self, painter: QPainter, flight: Flight | None, time: float) -> None:
         height, speed = (0.0, 0.0) if flight is None else (flight.height_at(time), flight.speed)
         horizon = round(self._aim.y() + self._k * speed)
-        painter.drawPixmap(0, horizon - round(self._sky.height() / self._ratio), self._sky)
+        # It reaches under the ground, or a scaled screen would show a seam.
+        painter.drawPixmap(0, horizon + 1 - round(self._sky.height() / self._ratio), self._sky)
         painter.save()
         painter.translate(self._width / 2, horizon)
         self._paint_ground(painter, height - _GROUND, time, self._height - horizon)

@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
-from PyQt5.QtCore import QEvent, QPoint, Qt
-from PyQt5.QtGui import QCursor, QFocusEvent
+from PyQt5.QtCore import QEvent, QPoint, QSize, Qt
+from PyQt5.QtGui import QCursor, QFocusEvent, QPainter, QPixmap
 from PyQt5.QtWidgets import QApplication
 
 from neurofb.display import OPERATOR_STRIP
 from neurofb.markers import Stage, course_stages
+from neurofb.task.ahead import AheadScene
+from neurofb.task.flight import TOP_SPEED, Flight
+from neurofb.task.side import SideScene
 from neurofb.task.words import Screen, card, during
-from tests.support.cockpit import Cockpit, PixelPilot
+from tests.support.cockpit import Cockpit, PixelPilot, pixels
 
 QUESTION = Screen("Did the sound follow you?", ("yes", "no"), form="question")
 
@@ -224,6 +227,20 @@ def test_even_a_wild_flight_flashes_no_more_than_three_times_a_second(qtbot, vie
     assert cockpit.told("marker").count("ring/miss") > 1
     travel = abs(np.diff(ninths, axis=0))
     assert max(travel[start : start + 30].sum(axis=0).max() for start in range(270)) < 3 * 2 * 0.1
+
+
+@pytest.mark.parametrize("scene", [AheadScene, SideScene])
+@pytest.mark.parametrize("ratio", [1.04, 1.25, 1.5])
+def test_a_scaled_screen_has_no_seam_that_would_flicker(qapp, scene, ratio):
+    size, flight = QSize(500, 300), Flight([Stage(60, 0)], restart=True, seed=0)
+    view = scene(size, ratio)
+    for flight.speed in np.linspace(-TOP_SPEED, TOP_SPEED, 25):
+        frame = QPixmap(size * ratio)
+        frame.setDevicePixelRatio(ratio)
+        frame.fill(Qt.black)
+        with QPainter(frame) as painter:
+            view.paint(painter, flight, abs(flight.speed) / 31)
+        assert pixels(frame).any(axis=2).all()
 
 
 def test_passing_rings_never_raises_the_window(cockpit, monkeypatch):
