@@ -122,7 +122,7 @@ class _Plot(pg.PlotWidget):
 
     def _time_axis(self, seconds: int, tick: int) -> None:
         ticks = {-ago: f"−{ago} s" if ago else "now" for ago in range(0, seconds + 1, tick)}
-        self._axis("bottom", -1.002 * seconds, 0, ticks)
+        self._axis("bottom", -seconds, 0, ticks)
 
 
 class EegPlot(_Plot):
@@ -189,7 +189,7 @@ class ArousalPlot(_Plot):
 
     def __init__(self) -> None:
         super().__init__(axis_width=48)
-        self._time_axis(HISTORY_SECONDS, 30)
+        self._time_axis(HISTORY_SECONDS, 20)
         self._range = pg.LinearRegionItem(
             orientation="horizontal", brush=f"{GREEN}3c", pen=pg.mkPen(None), movable=False
         )
@@ -220,7 +220,7 @@ class VolumePlot(_Plot):
 
     def __init__(self) -> None:
         super().__init__(axis_width=48)
-        self._time_axis(HISTORY_SECONDS, 30)
+        self._time_axis(HISTORY_SECONDS, 20)
         self._axis("left", -4, 104, {tick: f"{tick} %" for tick in (0, 50, 100)})
         self._difficulty = self._curve(PURPLE, style=Qt.PenStyle.DashLine)
         self._volume = self._curve(ORANGE)
@@ -242,7 +242,7 @@ class StatePlot(_Plot):
         places = np.add.outer(list(names), np.linspace(-0.25, 0.25, FEATURES_PER_BAND)).ravel()
         self._bars = pg.BarGraphItem(x=places, height=0, width=0.19, brush=DARK_BLUE, pen=PANEL)
         self.getViewBox().addItem(self._bars)
-        self._ends, self._marks = np.add.outer(places, [-0.11, 0.11]), self._curve(TEXT, width=3)
+        self._ends, self._marks = np.add.outer(places, [-0.09, 0.09]), self._curve(TEXT, width=3)
 
     def blank(self, reason: str = "") -> None:
         super().blank(reason)
