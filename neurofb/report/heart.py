@@ -17,6 +17,7 @@ LEAST_INTERVALS = 10
 
 _NEIGHBOURS = 11
 _HOLE_SECONDS = 5.0
+_MOST_SPANNED = 3  # beats in an interval across a gap
 _PEAK_SECONDS = 0.017  # a longer gap this close to an R peak hides its time
 _SURE_SECONDS = 0.002  # timestamps that jitter less give a gap's length
 _MOST_JITTER = 0.05
@@ -68,7 +69,7 @@ def measure_heart(times: np.ndarray, values: np.ndarray, sfreq: float | None = N
     holes = np.flatnonzero(lost > _HOLE_SECONDS * sfreq)
     stretches = zip(*(np.split(each, holes) for each in (places, times, values)), strict=True)
     found = [_intervals(at - at[0], t, ecg, sfreq, exact=exact) for at, t, ecg in stretches]
-    timed, counted = np.hstack([np.c_[each, [np.nan, np.nan]] for each in found])
+    timed, beats, counted = np.hstack([np.c_[each, [np.nan] * 3] for each in found])
     if np.isfinite(timed).sum() < LEAST_INTERVALS:
         return Heart()
     changes = np.diff(counted)
@@ -78,7 +79,7 @@ def measure_heart(times: np.ndarray, values: np.ndarray, sfreq: float | None = N
         and abs(np.ptp(times) * sfreq / places[-1] - 1) < 0.02
     )
     return Heart(
-        rate=60 / float(np.nanmean(timed)),
+        rate=60 * float(np.nansum(beats) / np.nansum(timed)),
         rmssd=1000 * math.sqrt(np.nanmean(changes**2)) if sure else math.nan,
         lost=float(1 - np.isfinite(values).sum() / (places[-1] + 1)),
     )
@@ -91,9 +92,10 @@ def _lost_before(times: np.ndarray, sfreq: float, gaps: list[Gap]) -> tuple[np.n
     if np.quantile(np.abs(np.diff(times) - (lost[1:] + 1) / sfreq), 0.998) < _SURE_SECONDS:
         return lost, True
     # Samples are lost in whole packets, whose size shows in the spacing of the gaps.
-    most = round(1.5 * np.median(lost[before])) if len(gaps) > 4 else 0
-    sizes = range(min(most, round(2 * sfreq)), round(_MOST_JITTER * sfreq), -1)
-    if size := next((n for n in sizes if np.mean(np.diff(before) % n == 0) > 0.7), 0):
+    usual = np.median(lost[before]) if len(gaps) > 4 else 0
+    sizes = range(round(_MOST_JITTER * sfreq) + 1, round(min(1.5 * usual, 2 * sfreq)))
+    if fitting := [size for size in sizes if np.mean(np.diff(before) % size == 0) > 0.7]:
+        size = min(fitting, key=lambda size: abs(size - usual))
         return size * np.round(lost / size).astype(int), True
     return lost, False
 
@@ -101,11 +103,12 @@ def _lost_before(times: np.ndarray, sfreq: float, gaps: list[Gap]) -> tuple[np.n
 def _intervals(
     places: np.ndarray, times: np.ndarray, values: np.ndarray, sfreq: float, *, exact: bool
 ) -> np.ndarray:
-    """Return the seconds from beat to beat by the `times` and by the count, NaN where unsure.
+    """Return each interval's seconds by the `times`, its beats, and its seconds by the count.
 
-    `places` count the samples, and are `exact` or not across gaps. The result is (2, n_intervals).
+    `places` count the samples, and are `exact` or not across gaps. The result has shape
+    (3, n_intervals), with NaN where it is unsure.
     """
-    known, values, none = places[np.isfinite(values)], values[np.isfinite(values)], np.empty((2, 0))
+    known, values, none = places[np.isfinite(values)], values[np.isfinite(values)], np.empty((3, 0))
     # sleepecg passes over a flat start, and needs enough after it.
     if not values.size or np.count_nonzero(values != values[0]) < _LEAST_SECONDS * sfreq / 2:
         return none
@@ -115,10 +118,12 @@ def _intervals(
         return none
     timed, counted = np.diff(np.interp(beats, places, times)), np.diff(beats) / sfreq
     broken = np.diff(beats.round() - np.searchsorted(known, beats.round())) > 0
-    whole = ~broken | (counted < 1.5 * np.quantile(counted, 0.25))  # The others may hide a beat.
-    regular = whole & (counted >= SHORTEST_INTERVAL) & (counted <= LONGEST_INTERVAL)
-    typical = ndimage.median_filter(counted[whole], _NEIGHBOURS, mode="reflect")
-    regular[whole] &= np.abs(counted[whole] / typical - 1) <= MOST_DEVIATION
+    whole = ~broken | (counted < 1.5 * np.quantile(counted, 0.25))  # The others may hide beats.
+    typical = ndimage.median_filter(counted[whole], _NEIGHBOURS)
+    typical = np.interp(beats[1:], beats[1:][whole], typical)
+    number = np.where(whole, 1, np.clip(np.round(counted / typical), 1, _MOST_SPANNED))
+    regular = (counted >= SHORTEST_INTERVAL * number) & (counted <= LONGEST_INTERVAL * number)
+    regular &= np.abs(counted / typical - number) <= MOST_DEVIATION * np.sqrt(number)
     if regular[whole].mean() < _LEAST_REGULAR_SHARE:
         return none
     reach = _PEAK_SECONDS * sfreq
@@ -127,8 +132,8 @@ def _intervals(
         known[gaps + 1], beats - reach
     )
     fits = np.abs(timed - counted) < _MOST_JITTER
-    sure = regular & fits & ~hidden[1:] & ~hidden[:-1] & (exact | ~broken)
-    return np.where([regular, sure], [timed, counted], np.nan)
+    sure = regular & whole & fits & ~hidden[1:] & ~hidden[:-1] & (exact | ~broken)
+    return np.where([regular, regular, sure], [timed, number, counted], np.nan)
 
 
 def _beats(ecg: np.ndarray, sfreq: float) -> np.ndarray:
@@ -151,6 +156,9 @@ def _beats(ecg: np.ndarray, sfreq: float) -> np.ndarray:
     alike = shapes @ typical > _LEAST_LIKENESS * sizes
     if alike.mean() < _LEAST_ALIKE_SHARE:
         return np.empty(0)
+    # Where a gap hides an R peak, the detector takes the gap's edge or a P wave for it.
+    heights = shapes[alike, half]
+    alike[alike] = heights > ndimage.median_filter(heights, _NEIGHBOURS) / 2
     peaks, shapes = peaks[alike], shapes[alike]
     # The vertex of a parabola: whole samples would add 6 ms to the RMSSD at 128 Hz.
     before, top, after = shapes[:, half - 1 : half + 2].T

@@ -71,6 +71,50 @@ def test_lost_samples_holes_and_bunched_stamps_do_not_pass_for_variability():
         assert heart.rmssd == pytest.approx(whole.rmssd, rel=0.15)
 
 
+def lossy(times, volts, sfreq, packet, stamping, kept):
+    """Leave out the packets that are not `kept`, and stamp the others as a strap's bridge does."""
+    n = len(kept) * packet
+    ends = times[:n].reshape(-1, packet)[:, -1:]
+    pushed = ends + np.random.default_rng(1).exponential(0.008, ends.shape)
+    stamps = {
+        "true": times[:n].reshape(-1, packet),
+        "counted back": pushed + np.arange(1 - packet, 1) / sfreq,
+        "bunched": pushed + np.zeros(packet),
+    }[stamping]
+    return stamps[kept].ravel(), volts[:n].reshape(-1, packet)[kept].ravel()
+
+
+@pytest.mark.parametrize("stamping", ["true", "counted back", "bunched"])
+@pytest.mark.parametrize(("sfreq", "packet"), [(130, 73), (130, 13), (250, 25), (500, 50)])
+@pytest.mark.parametrize("regular", [True, False])
+def test_a_tenth_of_the_packets_lost_leaves_rate_and_variability(sfreq, packet, stamping, regular):
+    beats = breathing(72.5, 120)
+    times, volts = ecg(beats, 120, sfreq)
+    count, intervals = len(times) // packet, np.diff(beats)
+    kept = np.arange(count) % 10 != 5 if regular else np.random.default_rng(2).random(count) > 0.1
+    heart = measure_heart(*lossy(times, volts, sfreq, packet, stamping, kept), sfreq)
+    assert heart.rate == pytest.approx(60 / intervals.mean(), abs=1)
+    assert heart.rmssd == pytest.approx(1000 * np.sqrt(np.mean(np.diff(intervals) ** 2)), rel=0.1)
+
+
+@pytest.mark.parametrize("packet", [13, 73])
+@pytest.mark.parametrize("person", [0, 1, 3, 4])
+def test_so_it_does_for_real_hearts(recordings, person, packet):
+    volts = signal.resample_poly(eegmat(recordings, f"Subject0{person}_1")["ECG ECG"], 13, 50)
+    times = np.arange(volts.size) / 130
+    whole = measure_heart(times, volts, 130)
+    for seed in range(3):
+        kept = np.random.default_rng(seed).random(volts.size // packet) > 0.1
+        heart = measure_heart(*lossy(times, volts, 130, packet, "counted back", kept), 130)
+        assert heart.rate == pytest.approx(whole.rate, abs=1)
+        assert heart.rmssd == pytest.approx(whole.rmssd, rel=0.1)
+
+
+def test_a_lead_that_is_flat_until_its_last_samples_gives_no_rate():
+    times, volts = ecg(breathing(70, 40), 40, 250)
+    assert np.isnan(measure_heart(times, np.where(times > 39.98, volts, 0)).rate)
+
+
 @pytest.mark.parametrize("lead", ["flat", "lost", "noise", "mains", "alpha", "short", "empty"])
 def test_a_lead_without_a_heartbeat_gives_no_rate(lead):
     times, volts = ecg(breathing(70, 40), 40, 250)
