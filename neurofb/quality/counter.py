@@ -6,7 +6,7 @@ from neurofb.quality.gaps import burst_size
 from neurofb.quality.rate import measure_rate
 
 _LONGEST_CYCLE = 257  # one byte; a longer count that falls has restarted
-_SLACK_SECONDS = 0.25  # by which timestamps may understate a loss
+_SLACK_SECONDS = (0.05, 0.25)  # by which timestamps may understate a loss, as they jitter
 _MOST_LOST = 1_000_000
 
 
@@ -37,15 +37,16 @@ class Counter:
         if timestamps is not None and (measured := measure_rate(timestamps)):
             self._rate = measured.rate
             lateness = (timestamps - timestamps[0]) * self._rate - np.arange(timestamps.size)
-            self._slack = _SLACK_SECONDS * self._rate + burst_size(lateness)
+            jitter = np.quantile(np.maximum.accumulate(lateness) - lateness, 0.99) / self._rate
+            self._slack = np.clip(2 * jitter, *_SLACK_SECONDS) * self._rate + burst_size(lateness)
 
     def restart(self) -> None:
         """Take the next count to follow no other."""
         self._count = self._time = np.nan
 
     def runs_on(self, pair: np.ndarray) -> bool:
-        """Whether two counts show that nothing lies between them, as only a device's own can."""
-        return bool(self.steady and self.cycle and np.diff(pair).sum() % self.cycle == self._step)
+        """Whether two counts show that nothing lies between them."""
+        return self.steady and np.diff(pair).sum() % (self.cycle or np.inf) in (0, self._step)
 
     @np.errstate(all="ignore")
     def place(self, counts: np.ndarray, timestamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,11 +54,12 @@ class Counter:
         lost = self._lost_before(counts, np.diff(timestamps, prepend=self._time))
         self._time = timestamps[-1]
         places = np.arange(counts.size) + np.cumsum(lost)
-        # Lost samples are timed back from the next that came, so the timestamps still show
-        # whatever is lost beyond the count, such as whole cycles.
-        following = np.repeat(np.arange(counts.size), lost + 1)
-        ahead = places[following] - np.arange(following.size)
-        return places, timestamps[following] - ahead / self._rate
+        # A driver gives a packet one timestamp, or spreads its timestamps over a loss, so each
+        # sample is timed back from its packet's end. What is lost beyond the count, such as whole
+        # cycles, then still shows.
+        ends = np.flatnonzero(np.append(np.diff(counts) * np.diff(timestamps) != 0, True))
+        ends = ends[np.searchsorted(places[ends], every := np.arange(places[-1] + 1))]
+        return places, timestamps[ends] - (places[ends] - every) / self._rate
 
     def _lost_before(self, counts: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         lost, rows = np.zeros(counts.size, dtype=int), np.flatnonzero(np.abs(counts) < 2**53)

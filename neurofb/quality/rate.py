@@ -120,6 +120,9 @@ def _measure(stamps: np.ndarray) -> Measured | None:
     breaks = _breaks(stamps, rough)
     if _is_packet_rhythm(breaks, rough):
         breaks = _breaks(stamps, _median_rate(stamps, breaks - 1, 1) or rough)
+    setbacks = np.flatnonzero(np.diff(stamps) < -_FRAME_SECONDS)
+    if setbacks.size < stamps.size / rough / 2:
+        breaks = np.union1d(breaks, setbacks + 1)  # More would be a rhythm of the sender's.
     fit = _fit_rate(ends, stamps[ends], np.searchsorted(breaks, ends, side="right"))
     if fit is None or (span := closed[ends[-1]] - closed[ends[0]]) <= 0:
         return fit

@@ -108,11 +108,8 @@ class Signals:
 
     def duplicates(self, rows: list[int]) -> dict[int, tuple[str, int]]:
         """Map each of `rows` that "copies" or "mirrors" an earlier one to that word and row."""
-        steps = np.diff(self.windows[rows, -4:]).reshape(len(rows), -1)
-        steps[~np.isfinite(steps)] = 0
-        steps /= np.linalg.norm(steps, axis=1, keepdims=True)
-        likeness = np.tril(steps @ steps.T, -1)
-        # Electrodes share their mains hum with one sign, so a copy has to be far more exact.
+        likeness = np.tril(_coherency(self._spectra[rows, -4:]).real, -1)
+        # Neighbouring electrodes share much with one sign, so a copy has to be far more exact.
         pairs = np.argwhere((likeness < -0.999) | (likeness > 1 - 1e-9))
         return {
             rows[later]: ("copies" if likeness[later, first] > 0 else "mirrors", rows[first])
@@ -129,7 +126,7 @@ class Signals:
             return (
                 "it repeats itself. Switch off any test signal, or restart the headset's software"
             )
-        if _are_one_signal(spectra):
+        if len(rows) > 1 and np.abs(_coherency(spectra)[0]).min() > 0.99:
             return (
                 "all channels carry one signal. Check the reference electrode, and that no test "
                 "signal is on"
@@ -150,14 +147,12 @@ def _never_varies(amplitudes: np.ndarray) -> bool:
     return bool(np.median(change) < 0.002)
 
 
-def _are_one_signal(spectra: np.ndarray) -> bool:
-    if len(spectra) < 2:
-        return False
-    # Each frequency counts alike, or a blink would make all channels one.
-    level = spectra / np.abs(spectra).mean(axis=0)
-    level = np.nan_to_num(level).reshape(len(spectra), -1)
+def _coherency(spectra: np.ndarray) -> np.ndarray:
+    """Return it for each pair of rows. Each frequency counts alike, or a blink would join all."""
+    level = np.nan_to_num(spectra / np.abs(np.nan_to_num(spectra)).mean(axis=0))
+    level = level.reshape(len(spectra), -1)
     level /= np.linalg.norm(level, axis=1, keepdims=True)
-    return bool(np.abs(level[1:] @ level[0].conj()).min() > 0.99)
+    return level @ level.conj().T
 
 
 def _are_powers(windows: np.ndarray, slow: np.ndarray, fast: np.ndarray) -> bool:

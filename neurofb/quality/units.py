@@ -91,7 +91,7 @@ def choose_scale(
         volts = overridden_volts(override)
         return Scale(np.full(len(units), volts), _unlikely(stored * volts))
     declared = next((unit for unit in units if declared_volts(unit) == usual), None)
-    if declared is not None and _POSSIBLE[0] <= amplitude <= _POSSIBLE[1]:
+    if declared is not None and is_possible(amplitude):
         return Scale(relative, _maybe_counts(amplitude) if whole else None)
     volts = _guess_counts(stored) if whole else _guess_unit(stored)
     if declared is not None and volts == usual:
@@ -141,6 +141,10 @@ def share_scale(
     return shared
 
 
+def is_possible(volts: float) -> bool:
+    return _POSSIBLE[0] <= volts <= _POSSIBLE[1]
+
+
 def is_ordinary(volts: float) -> bool:
     """Whether this RMS within 2-40 Hz is what electrodes on a head give."""
     return _ORDINARY[0] <= volts <= _ORDINARY[1]
@@ -165,7 +169,7 @@ def _maybe_counts(amplitude: float) -> str | None:
 
 
 def _unlikely(amplitude: float) -> str | None:
-    if _POSSIBLE[0] <= amplitude <= _POSSIBLE[1]:
+    if is_possible(amplitude):
         return None
     return (
         f"In this unit the signal is {amplitude * 1e6:.3g} µV RMS, where EEG has about 3 to 50. "

@@ -1,12 +1,13 @@
 """The rules by which a source's signal is judged as it opens, applied again each second."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from neurofb.quality.amplitude import bridge_losses
 from neurofb.quality.channels import RULES, Inspection
+from neurofb.quality.units import is_possible
 from neurofb.types import DeclaredChannel, Event, Overrides, SourceInfo
 
 CHANNEL_EVENT = "Bad channels: "
@@ -16,7 +17,8 @@ SIGNAL_EVENT = "Not EEG: "
 
 _RULES = {rule: verdict for rule, verdict in RULES.items() if verdict == "dead"}
 _WINDOWS = 2  # seconds in one look
-_LOOKS = 3  # in a row, to begin or to end a fault: an artifact passes sooner
+# Looks in a row that begin or end a fault. An electrode that was bumped takes seconds to settle.
+_LOOKS, _LOOKS_AT_CHANNELS = 3, 6
 _LONGEST_LOOP = 5  # seconds; a longer stretch that comes again is a recording on repeat
 _WHOLE = ""  # among the names of channels, the signal as a whole
 
@@ -32,8 +34,9 @@ class SignalWatch:
         self._sfreq, self._second = source.sfreq, round(source.sfreq)
         self._recent = np.empty((len(self._rows), 0), dtype=np.float32)
         self._unseen = self._recent
-        self._looks: deque[dict[str, str]] = deque([{}] * _LOOKS, maxlen=_LOOKS)
+        self._looks: deque[dict[str, str]] = deque(maxlen=_LOOKS_AT_CHANNELS)
         self._bad: list[str] = []
+        self._fitted = False
 
     def follow(self, samples: np.ndarray) -> list[Event]:
         """Take the next volts, shape (n_channels, n_samples), and return the events among them."""
@@ -65,6 +68,10 @@ class SignalWatch:
             return {_WHOLE: f"no channel works ({found.dead[0]}). Check the headset"}
         if 2 * len(frozen) > len(found.working):
             return {_WHOLE: "the same samples come again and again. Restart the headset's software"}
+        # A unit that never fitted was warned of at the start, and the estimator allows for it.
+        self._fitted |= (fits := is_possible(found.typical))
+        if self._fitted and not fits:
+            return {_WHOLE: f"it is now {found.typical * 1e6:.3g} µV RMS. Check unit and gain"}
         if cause := found.unlike_eeg():
             return {_WHOLE: cause}
         dead = found.dead | dict.fromkeys(frozen, "frozen: the same samples come again and again")
@@ -75,11 +82,12 @@ class SignalWatch:
         return values[-self._second :].tobytes() in values[:-1].tobytes()
 
     def _changes(self) -> list[Event]:
-        lasting = {k: why for k, why in self._looks[-1].items() if all(k in s for s in self._looks)}
-        seen = set().union(*self._looks)
+        counts = Counter(name for look in self._looks for name in look)
+        seen = Counter(name for look in list(self._looks)[-_LOOKS:] for name in look)
+        lasting = {k: why for k, why in self._looks[-1].items() if counts[k] == _LOOKS_AT_CHANNELS}
         events = []
-        if _WHOLE in lasting and not self.fault:
-            self.fault = f"{SIGNAL_EVENT}{lasting[_WHOLE]}. The sound is off meanwhile."
+        if seen[_WHOLE] == _LOOKS and not self.fault:
+            self.fault = f"{SIGNAL_EVENT}{self._looks[-1][_WHOLE]}. The sound is off meanwhile."
             events.append(Event(0, "fault", self.fault))
         if _WHOLE in seen:
             return events

@@ -131,15 +131,18 @@ def _infer_timing(
     declared: DeclaredRecording, overrides: Overrides
 ) -> tuple[float, list[Gap], list[str]]:
     """Return the rate, the gaps and the warnings about both."""
-    name, stamps, counts = declared.name, declared.timestamps, _counts(declared)
-    stamps = None if stamps is None else mend_timestamps(stamps)
+    stated, counts = overrides.sfreq or declared.sfreq, _counts(declared)
+    stamps = None if declared.timestamps is None else mend_timestamps(declared.timestamps)
+    measured = None if stamps is None else measure_rate(stamps, stated)
     gaps, places = [], None
     if (counter := Counter(counts, stamps)).steady:
         places, stamps = counter.place(counts, np.zeros(counts.size) if stamps is None else stamps)
         lost = np.diff(places, prepend=-1) - 1
         gaps = [Gap(before, int(lost[before])) for before in np.flatnonzero(lost).tolist()]
-    measured = None if stamps is None else measure_rate(stamps, overrides.sfreq or declared.sfreq)
-    sfreq, warnings = choose_sfreq(name, declared.sfreq, measured, overrides.sfreq)
+        # Timestamps that were counted off leave no room for the losses, and show no other rate.
+        if not (measured and measured.exact and measured.rate == stated):
+            measured = measure_rate(stamps, stated)
+    sfreq, warnings = choose_sfreq(declared.name, declared.sfreq, measured, overrides.sfreq)
     # Timestamps that the user has overruled are no evidence of losses either.
     if stamps is not None and measured and (not overrides.sfreq or measured.agrees_with(sfreq)):
         for gap in find_gaps(stamps, measured.rate):

@@ -52,3 +52,10 @@ def test_a_trigger_channel_marks_its_codes_and_not_its_rest(codes, expected):
     assert (
         line.decode(codes[:3]) + [(3 + i, text) for i, text in line.decode(codes[3:])] == expected
     )
+
+
+def test_a_stream_that_does_not_say_what_it_is_gives_markers_only_at_a_tasks_pace():
+    codes = np.arange(1, 201)[None]
+    for sfreq, count in [(5, 200), (130, 0)]:
+        decoder = MarkerDecoder([DeclaredChannel()], 0, unsure=True)
+        assert len(decoder.decode(codes, codes[0] / sfreq)) == count

@@ -65,6 +65,10 @@ class Headset:
     def __exit__(self, *_):
         self.close()
 
+    @property
+    def done(self):
+        return not self._thread.is_alive()
+
     def close(self):
         self._stop.set()
         self.flowing.set()
@@ -94,6 +98,7 @@ class Reader:
 
     def __init__(self, source):
         self.source, self.count, self.events, self._parts = source, 0, [], []
+        self._streams = []
 
     @property
     def samples(self):
@@ -102,6 +107,12 @@ class Reader:
     @property
     def lost(self):
         return np.flatnonzero(np.isnan(self.samples).all(axis=0))
+
+    def stream(self, number):
+        """Return a further stream's times from the first EEG sample, and its values."""
+        parts = [(start, part) for start, part in self._streams if part.stream == number]
+        times = [start / self.source.info.sfreq + part.times for start, part in parts]
+        return np.concatenate(times), np.hstack([part.values for _, part in parts])
 
     def of_kind(self, kind):
         return [(sample, text) for sample, its_kind, text in self.events if its_kind == kind]
@@ -115,6 +126,7 @@ class Reader:
                 assert 0 <= event.sample < chunk.samples.shape[1]
                 self.events.append((self.count + event.sample, event.kind, event.text))
             self._parts.append(chunk.samples)
+            self._streams += [(self.count, part) for part in chunk.streams]
             self.count += chunk.samples.shape[1]
         return self
 

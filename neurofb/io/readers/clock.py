@@ -46,7 +46,7 @@ def read_clock(table: Table, columns: Columns, rows: np.ndarray) -> Clock | None
             values[known] = np.unwrap(values[known], period=period)
         elif is_unix_time(values):
             known &= values != 0  # Some recorders open with a row of zeros.
-        if known.sum() < max(2, len(rows) / 2) or values[known][-1] <= values[known][0]:
+        if known.sum() < max(2, len(rows) / 2) or not (np.diff(values[known]) > 0).any():
             continue
         if not known.all():
             values = np.interp(np.arange(len(rows)), np.flatnonzero(known), values[known])

@@ -46,6 +46,11 @@ class Packet:
     arrived: float
     """`time.perf_counter()` when it reached this process."""
 
+    @property
+    def end(self) -> float:
+        """When its last sample was taken by `time.perf_counter()`, as far as its clock tells."""
+        return self.stamps[-1] + self.offset
+
 
 class Receiver(Protocol):
     """An LSL inlet, or any other way in which a device's samples come."""

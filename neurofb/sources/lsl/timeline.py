@@ -45,7 +45,8 @@ class Timeline:
         self._interval, self._real_time = timing.interval, timing.slack < np.inf
         self._silence = max(_SILENCE, 1.5 * timing.interval + 0.1)
         self._stamped = timing.stamp_rate is not None
-        stamps = np.concatenate([self._stamps(packet) for packet in opening])
+        opening = list(map(self._timed, opening))
+        stamps = np.concatenate([packet.stamps for packet in opening])
         rate = timing.stamp_rate or timing.sfreq
         self._finder = GapFinder(rate, stamps, patience=_PATIENCE, slack=timing.slack)
         # Stamps that hurry after each loss are a little off. Those of a played file can be far off.
@@ -53,7 +54,7 @@ class Timeline:
         self._arrivals = Arrivals(pace, timing.interval)
         self._last_arrival = opening[0].arrived
         self._opened = opening[-1].arrived
-        self._note_offset(min((each.arrived - self._newest(each) for each in opening), key=abs))
+        self._note_offset(min((each.arrived - each.end for each in opening), key=abs))
         self._held: deque[Packet] = deque()
         self._released = self._taken = 0
         self._filled = 0  # lost samples of this silence so far
@@ -75,10 +76,11 @@ class Timeline:
 
     def add(self, packet: Packet) -> None:
         """Take a packet of float32 volts. Samples that may follow a gap are held back briefly."""
-        self._held.append(packet)
+        packet = self._timed(packet)
         self._last_arrival, self._filled = packet.arrived, 0
-        self._arrivals.add(packet.stamps.size, self._newest(packet), packet.arrived)
-        self._settle(self._finder.feed(self._stamps(packet), packet.arrived))
+        self._arrivals.add(packet.stamps.size, packet.end, packet.arrived)
+        self._held.append(replace(packet, offset=packet.offset + self._arrivals.shift))
+        self._settle(self._finder.feed(packet.stamps, packet.arrived))
         if packet.arrived > self._opened and not self._held and self._arrivals.shift > 0:
             self._note_offset(self._arrivals.shift)
         self._release_overdue(packet.arrived)
@@ -175,18 +177,17 @@ class Timeline:
                 "traces show it at once."
             )
 
-    def _newest(self, packet: Packet) -> float:
-        """Return the time of a packet's last sample, as far as its stamp tells."""
-        return self._stamps(packet)[-1] + packet.offset * self._stamped
-
-    def _stamps(self, packet: Packet) -> np.ndarray:
-        return packet.stamps if self._stamped else np.full(packet.stamps.size, packet.arrived)
+    def _timed(self, packet: Packet) -> Packet:
+        """Where the timestamps tell no time, the arrival stands for them."""
+        if self._stamped:
+            return packet
+        return replace(packet, stamps=np.full(packet.stamps.size, packet.arrived), offset=0.0)
 
     def _restart(self, first: Packet, lost: int) -> None:
         self._release_overdue(np.inf)
         self._lose(lost - self._credit)
         self._credit = 0
-        self._finder.restart(self._stamps(first))
+        self._finder.restart(self._timed(first).stamps)
         self._arrivals.restart()
 
     def _release_overdue(self, now: float) -> None:
@@ -204,8 +205,10 @@ class Timeline:
                 )
                 self._held.appendleft(rest)
             self._released += count
-            stamp = self._stamps(packet)[count - 1] + packet.offset * self._stamped
-            self._end = stamp + self._arrivals.shift
+            # The offset fits the packet's end, and the clock may have leapt within the packet.
+            by_count = packet.end - (packet.stamps.size - count) / self._sfreq
+            stamped = packet.stamps[count - 1] + packet.offset
+            self._end = stamped if abs(stamped - by_count) < OTHER_CLOCK else by_count
             samples = packet.values[:, :count]
             if self._credit:  # What a counter shows to be lost may have been filled in already.
                 filled = min(self._credit, int(np.isnan(samples).all(axis=0).cumprod().sum()))

@@ -1,3 +1,4 @@
+import socket
 import threading
 
 import numpy as np
@@ -31,6 +32,17 @@ def test_a_server_receives_each_delivered_step_and_then_zero(
     assert logged[-1] > 0
     np.testing.assert_allclose(volumes, [*logged, 0], atol=1e-6)
     assert {address for address, _ in messages} == {"/neurofb/feedback", "/neurofb/marker"}
+    assert not load_session(tmp_path).info.warnings
+
+
+def test_a_port_at_which_nothing_listens_is_warned_of(command, sim_profile, tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as own:
+        own.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{own.getsockname()[1]}"
+    options = ("--profile", sim_profile, "--out", tmp_path, "--duration", 3, "--osc", address)
+    result = command("run", "sim", *options)
+    assert (result.status, result.err.count(f"Nothing listens for OSC at {address}")) == (0, 1)
+    assert "Nothing listens" in load_session(tmp_path).info.warnings[0]
 
 
 @pytest.mark.parametrize("address", ["9000", "127.0.0.1", "127.0.0.1:0", "127.0.0.1:70000"])
