@@ -63,8 +63,8 @@ class ParticipantPage(Page):
             "Participant code": self.code,
             "": self.known,
         }
-        heading = Text("Participants in this folder; click on one who returns", "heading")
-        self.withdraw = button("Withdraw, or repeat a visit…", self._withdraw)
+        heading = Text("Click on a participant who returns", "heading")
+        self.withdraw = button("Withdraw or repeat…", self._withdraw)
         self.arrange(card(form(fields)), card(row(heading, None, self.withdraw), self.table))
         self.setFocusProxy(self.code)
         state.recall()
