@@ -84,7 +84,8 @@ def calibration_blocks(entries: Sequence[Entry]) -> list[Block]:
     for index, (profile, users) in enumerate(profiles, start=1):
         rows = [finding for finding in profile.verdict.findings() if finding[0] not in _ADVICE]
         rows += [("Warning", _GUESSING)] * is_guessing(profile)
-        rows += [("Gains", _gains(profile)), ("Channels", ", ".join(profile.decoder.used))]
+        rows += [("Gains", _gains(profile))] * (profile.verdict.basis is None)
+        rows += [("Channels", ", ".join(profile.decoder.used))]
         table = text_table(f"calibration-{index}", [], rows, f"Used in: {_which(users, entries)}")
         codes = dict.fromkeys(filter(None, (entry.participant for entry in users)))
         name = f"Profile {index}" + f": {', '.join(codes)}" * bool(codes)
