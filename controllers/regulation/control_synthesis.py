@@ -49,7 +49,9 @@ MAX_JITTER = 0.25
 # A sound may stir only as far as that buys something. Its SD, in doses, is at most the effect over
 # the first figure, within the bounds; and its time constant at least the second over the effect.
 _POINTS_PER_SWING, _SWING_BOUNDS = 60.0, (0.25, 0.5)
-_POINT_SECONDS = 10.0
+_POINT_SECONDS = 14.0
+# Nor may what the sound cannot cancel of the task push it further than this, in doses (RMS).
+_MOST_PUSH = 0.13
 # People habituate and learn, so the certified effects span at least these multiples of the fit.
 EFFECT_RANGE = (0.5, 2.0)
 # With an effect that uncertain, too much sound costs more than too little. For a lognormal effect
@@ -64,7 +66,7 @@ _N_AVERAGED = 12
 _HARD_COURSE = (0.5, 0.75, 1.0)
 _NORMAL_SCORES = ndtri((np.arange(50) + 0.5) / 50)
 
-_LOOP_GAINS = np.geomspace(0.02, 3.0, 110)
+_LOOP_GAINS = np.geomspace(0.005, 3.0, 140)
 _RESET_SECONDS = (80.0, 120.0, 200.0)
 _SMOOTHING_SECONDS = (0.5, 1.0, 2.0, 3.0)
 _BACK_OFF = 0.8 ** np.arange(6)
@@ -173,6 +175,8 @@ def _search(
     swing = np.sqrt(dose.sum(axis=1) + to_dose @ _spectrum(*SWINGS))
     smooth = dose @ _OMEGA**2 <= MAX_JITTER**2
     smooth &= swing <= np.clip(effect / _POINTS_PER_SWING, *_SWING_BOUNDS)
+    left = [model.arousal(*pair) - 50 for pair in zip(_HARD_COURSE, _doses(u0), strict=True)]
+    smooth &= candidates.k1.ravel() * np.sqrt(np.mean(np.square(left))) <= _MOST_PUSH
     if not smooth.any():
         raise DesignError("No gains are both steady enough and stable for all plausible models.")
 
@@ -202,10 +206,13 @@ def _loop(law: np.ndarray, person: LagAndDelay) -> np.ndarray:
     return -law * _SENSOR * person.effect * person.response(_OMEGA)
 
 
+def _doses(u0: FeedForward) -> np.ndarray:
+    return np.clip([u0(difficulty, 50.0) for difficulty in _HARD_COURSE], 0, MOST_FEED_FORWARD)
+
+
 def _stage_share(u0: FeedForward, deviation: np.ndarray) -> np.ndarray:
     """Predict what the stage explains, if feedback adds to u0 a Gaussian of each `deviation`."""
-    stages = np.clip([u0(difficulty, 50.0) for difficulty in _HARD_COURSE], 0, MOST_FEED_FORWARD)
-    doses = np.clip(stages[:, None] + deviation[:, None, None] * _NORMAL_SCORES, 0, 1)
+    doses = np.clip(_doses(u0)[:, None] + deviation[:, None, None] * _NORMAL_SCORES, 0, 1)
     return doses.mean(axis=2).var(axis=1) / (doses.var(axis=(1, 2)) + 1e-12)
 
 
