@@ -72,8 +72,8 @@ def test_a_released_name_takes_the_same_calls(name, pin):
     assert list(now)[: len(positional)] == positional
     for key, (kind, default) in then.items():
         assert now[key][0] == kind
-        # The default feature set may improve; each released one can still be named.
-        assert default in (None, now[key][1]) or key == "features"
+        # These two defaults may move on; each released value can still be named.
+        assert default in (None, now[key][1]) or key in ("features", "format_version")
     assert not [key for key in now.keys() - then.keys() if now[key][1] is None]
 
 
