@@ -22,7 +22,7 @@ from neurofb.markers import (
     difficulty_marker,
 )
 
-_MOST_BYTES = 400_000  # 100,000 characters in any encoding
+_MOST_BYTES = 200_000
 _MOST_DOTS = 100  # in a line; the time to read a dotted key grows with their square
 # What usually lies behind a syntax error, by a sign in the offending line.
 _SYNTAX_HINTS = (

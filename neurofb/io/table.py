@@ -86,7 +86,11 @@ def read_table(path: str | os.PathLike[str], *, max_columns: int = MAX_COLUMNS) 
 
 
 def _read(lines: Iterator[_Line], name: str, max_columns: int) -> Table:
-    head = list(itertools.islice(lines, _LINES_FOR_LAYOUT))
+    head, size = [], 0
+    for row in itertools.islice(lines, _LINES_FOR_LAYOUT):
+        head.append(row)
+        if (size := size + len(row[1])) > 3 * _MAX_LINE_LENGTH:
+            break
     layout = detect_layout([line for _, line in head], name)
     if layout.width > max_columns:
         raise _too_wide(name, max_columns)

@@ -18,6 +18,7 @@ from neurofb.outputs.sound import DEFAULT_LOUDNESS_DB
 from neurofb.quality.labels import canonical
 from neurofb.session.devices import open_devices
 from neurofb.session.events import Phase, SessionProtocol
+from neurofb.session.reception import trusted_eeg
 from neurofb.session.runner import record
 from neurofb.sources.opening import SourceLike
 from neurofb.types import Operator, Setup, SourceInfo
@@ -83,7 +84,7 @@ def calibrate_protocol(
         raise FaultError(f"The baseline was stopped after {session.duration:.0f} s. {kept}")
     try:
         profile = fit_baseline_profile(
-            session.read_eeg(), info.sfreq, info.ch_names, rows, wanted, loudness_db=loudness_db
+            trusted_eeg(session), info.sfreq, info.ch_names, rows, wanted, loudness_db=loudness_db
         )
     except InputError as error:
         raise InputError(f"{error} {kept}") from None

@@ -18,6 +18,7 @@ from neurofb.io.documents import read_document
 from neurofb.io.legacy import format_1_plan
 from neurofb.io.session import Session
 from neurofb.quality.labels import match_channels
+from neurofb.session.reception import trusted_eeg
 from neurofb.sources.opening import open_source
 from neurofb.types import Overrides
 
@@ -91,7 +92,7 @@ def _read(session: Session, overrides: Overrides) -> CalibrationData:
             "A calibration's recording states its own rate and unit. Leave out --sfreq, --unit "
             "and --stream."
         )
-    samples, ch_names = session.read_eeg(), info.ch_names
+    samples, ch_names = trusted_eeg(session), info.ch_names
     if overrides.channels:
         with contextlib.closing(open_source(session, overrides)) as chosen:
             ch_names = chosen.info.ch_names

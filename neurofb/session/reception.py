@@ -2,12 +2,15 @@
 
 from array import array
 from collections import deque
+from itertools import zip_longest
 
 import numpy as np
 
 from controllers.errors import listed
+from neurofb.io.session import Session
 from neurofb.io.settings import MarkerMap
 from neurofb.quality.rate import recorded_gaps
+from neurofb.quality.watch import SIGNAL_EVENT
 from neurofb.types import Chunk, SourceInfo
 
 # This many gaps within so many seconds are a bad link, rather than mishaps.
@@ -19,6 +22,7 @@ _BETTER_LINK = (
 # Seconds without a match: from the first marker, or while none comes.
 _AFTER_A_MARKER, _WITHOUT_MARKERS = 5.0, 20.0
 _MOST_MARKERS = 1000
+_UNNOTICED_SECONDS = 6  # before a fault is sure
 
 
 class LinkWatch:
@@ -79,6 +83,16 @@ class LinkWatch:
         # The first few gaps of a recording say little about their share.
         if self._n_samples > 2 * self._sfreq:
             self.losing = (self.losing or self.recent_loss) if self._gaps else None
+
+
+def trusted_eeg(session: Session) -> np.ndarray:
+    """Return the volts, shape (n_channels, n_samples), with NaN while they were no EEG."""
+    samples, sfreq = session.read_eeg(), session.info.sfreq
+    faults = (event for event in session.events if event.kind in ("fault", "recovery"))
+    edges = [event.sample for event in faults if event.text.startswith(SIGNAL_EVENT)]
+    for start, stop in zip_longest(edges[::2], edges[1::2]):
+        samples[:, max(0, start - round(_UNNOTICED_SECONDS * sfreq)) : stop] = np.nan
+    return samples
 
 
 class MappingWatch:

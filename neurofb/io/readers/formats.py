@@ -9,7 +9,7 @@ from neurofb.errors import InputError
 from neurofb.io.files import is_litter
 from neurofb.io.readers import bci2000
 from neurofb.io.readers.bids import with_sidecars
-from neurofb.io.text import is_binary
+from neurofb.io.text import MEGABYTE, check_file, is_binary
 from neurofb.quality.limits import check_channel_count
 from neurofb.types import DeclaredRecording, Overrides
 
@@ -27,7 +27,8 @@ _HEADERS_OF = {
     ".fdt": (".set",),
     ".info": (".easy", ".nedf"),
 }
-_CLAIM = re.compile(rb"(?i)(?:NumberOfChannels|WaveformCount|NumChannels)\s*[=:>]\s*\+?(\d{1,30})")
+_LONGEST_HEADER = 5 * MEGABYTE
+_CLAIM = re.compile(rb"(?i)(?:NumberOfChannels|WaveformCount)\s*[=:>]\s*\+?(\d+(?:_\d+)*)")
 _WAY_OUT = "Export it as EDF, BrainVision or CSV, or open it with MNE and pass the Raw in Python."
 
 
@@ -84,7 +85,12 @@ def _claimed_channels(path: Path, head: bytes) -> list[int]:
         return eeglab_channel_counts(path)
     if suffix == ".gdf":
         return [int.from_bytes(head[252:256] if head[4:5] < b"2" else head[252:254], "little")]
-    return [int(count) for count in _CLAIM.findall(head)]
+    if suffix in (".vhdr", ".ahdr", ".lay"):
+        check_file(path, limit=_LONGEST_HEADER)
+        head = path.read_bytes()
+    edf = suffix in (".edf", ".bdf") and head.startswith((b"0 ", b"\xff"))
+    counts = re.findall(rb"\d+", head[252:256]) if edf else _CLAIM.findall(head)
+    return [int(min(float(count), 1e18)) for count in counts]
 
 
 def _require_known_binary(path: Path, head: bytes) -> None:

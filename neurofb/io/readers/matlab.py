@@ -1,5 +1,6 @@
 """MATLAB's .mat: a matrix beside its rate and labels, or a struct of FieldTrip or EEGLAB."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import scipy.io
 from controllers.errors import listed
 from neurofb.errors import InputError
 from neurofb.io.text import MEGABYTE, check_file
+from neurofb.quality.limits import check_channel_count
 from neurofb.types import DeclaredChannel, DeclaredRecording
 
 MAX_BYTES = 2000 * MEGABYTE
@@ -53,6 +55,8 @@ def _load(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     try:
         with warnings.catch_warnings(action="ignore"):
             if scipy.io.matlab.matfile_version(path)[0] < 2:
+                shapes = [shape for _, shape, _ in scipy.io.whosmat(path) if math.prod(shape) > 1]
+                check_channel_count(path.name, min(max(shapes, key=math.prod, default=[1])))
                 return scipy.io.loadmat(path, simplify_cells=True, variable_names=names)
             from pymatreader import read_mat
 
@@ -62,7 +66,7 @@ def _load(path: Path, names: list[str] | None = None) -> dict[str, Any]:
             f"{path} is in MATLAB's format 7.3, which needs another package: run `pip install "
             "pymatreader`, or save it again with -v7."
         ) from error
-    except MemoryError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # Either reader raises whatever the damage happens to cause.
         raise InputError(

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import logging.handlers
 import queue
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -30,6 +31,7 @@ MAX_BYTES = 100_000 * MEGABYTE
 _MAGIC = b"XDF:"
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _TAGS = range(1, 7)
+_TOO_MANY = re.compile(rb"<channel_count>\s*\+?[\d_]{6}")
 _NO_VALUES = np.empty((0, 0))
 
 
@@ -217,8 +219,6 @@ def _stream(
 
 def _channels(info: dict[str, Any]) -> tuple[DeclaredChannel, ...]:
     count = int(_text(info, "channel_count"))
-    if not 0 <= count <= 100_000:
-        raise ValueError(f"a stream claims {count} channels")
     description = _child(info, "desc")
     listing = _child(description, "channels") or description
     listed = listing.get("channel", []) if isinstance(listing, dict) else []
@@ -303,6 +303,9 @@ def _chunk_end(file: BinaryIO, position: int) -> int | None:
     length = int.from_bytes(head[1:content], "little")
     tag = int.from_bytes(head[content : content + 2], "little")
     whole = head[0] in (1, 4, 8) and tag in _TAGS and length >= 2
+    # pyxdf makes a list as long as the count that a stream's header claims.
+    if whole and tag == 2 and _TOO_MANY.search(file.read(min(length, MEGABYTE))):
+        raise ValueError("a stream may have 99,999 channels, and one claims more")
     return position + content + length if whole else None
 
 

@@ -74,12 +74,7 @@ def infer_timing(
             f"{sfreq:g} Hz recording played {playback} than real time. If that is wrong, give "
             "the true rate with --sfreq."
         )
-    interval = _packet_interval(arrivals)
-    if interval > _SLOW_PACKETS:
-        warnings.append(
-            f"Samples come only every {interval:.2f} s, which delays the feedback as much. Set "
-            "a smaller chunk size in the headset's software."
-        )
+    warnings += filter(None, [rare_packets(interval := packet_interval(arrivals))])
     if sfreq in (declared, override):
         doubtful = measured is not None and measured.error > _SURE and not playback
     else:
@@ -92,6 +87,14 @@ def infer_timing(
         slack=np.inf if playback == "faster" else _LONGEST_OVERSLEEP * (sleeps and not lossy),
         warnings=tuple(warnings),
         doubtful=doubtful,
+    )
+
+
+def rare_packets(interval: float) -> str | None:
+    """Warn if the seconds between packets are too many for feedback."""
+    advice = "which delays the feedback as much. Set a smaller chunk size in the headset's software"
+    return (
+        f"Samples come only every {interval:.2f} s, {advice}." if interval > _SLOW_PACKETS else None
     )
 
 
@@ -135,7 +138,7 @@ def _arrival_times(packets: Sequence[Packet], arrivals: np.ndarray) -> np.ndarra
     return np.repeat(arrivals[1:], [packet.stamps.size for packet in packets[1:]])
 
 
-def _packet_interval(arrivals: np.ndarray) -> float:
+def packet_interval(arrivals: np.ndarray) -> float:
     """Return the wait that half of the time is spent in; one long pause does not count."""
     waits = np.sort(np.diff(arrivals))[:-1]
     if not waits.size:

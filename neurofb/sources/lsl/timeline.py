@@ -9,7 +9,7 @@ import numpy as np
 from neurofb.quality.gaps import Gap, GapFinder
 from neurofb.sources.lsl.clock import OTHER_CLOCK, Arrivals
 from neurofb.sources.lsl.listener import StreamMarker
-from neurofb.sources.lsl.probe import Timing
+from neurofb.sources.lsl.probe import Timing, packet_interval, rare_packets
 from neurofb.sources.lsl.streams import Packet
 from neurofb.types import Chunk, Event
 
@@ -21,6 +21,7 @@ _MARKER_WAIT = 1.0  # for the EEG to catch up with a marker
 _FAR_AHEAD = 10.0  # a marker this far ahead of the EEG was stamped by another clock
 _SMOOTHING = 2.0  # seconds over which the jitter of the stamps is averaged out of `began`
 _LEAP = 0.25
+_RHYTHM_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Timeline:
         self.began = np.nan
         """When the first sample of the last chunk was taken, by `time.perf_counter()`."""
         self.warning: str | None = None
+        self._faults: list[Event] = []
         self._name, self._sfreq, self._n_channels = name, timing.sfreq, n_channels
         self._interval, self._real_time = timing.interval, timing.slack < np.inf
         self._silence = max(_SILENCE, 1.5 * timing.interval + 0.1)
@@ -55,13 +57,13 @@ class Timeline:
         self._last_arrival = opening[0].arrived
         self._opened = opening[-1].arrived
         self._note_offset(min((each.arrived - each.end for each in opening), key=abs))
+        self._arrived: list[float] = []
         self._held: deque[Packet] = deque()
         self._released = self._taken = 0
         self._filled = 0  # lost samples of this silence so far
         self._credit = 0  # those not yet set against a gap that the stamps show
         self._end = self._origin = 0.0
         self._ready: deque[_Piece] = deque()
-        self._faults: list[Event] = []
         self._recovery: str | None = None
         self._markers: list[tuple[StreamMarker, float]] = []
 
@@ -77,6 +79,7 @@ class Timeline:
     def add(self, packet: Packet) -> None:
         """Take a packet of float32 volts. Samples that may follow a gap are held back briefly."""
         packet = self._timed(packet)
+        self._note_arrival(packet.arrived)
         self._last_arrival, self._filled = packet.arrived, 0
         self._arrivals.add(packet.stamps.size, packet.end, packet.arrived)
         self._held.append(replace(packet, offset=packet.offset + self._arrivals.shift))
@@ -171,11 +174,20 @@ class Timeline:
     def _note_offset(self, offset: float) -> None:
         if self.warning is None and abs(offset) > OTHER_CLOCK:
             self.warning = (
-                f"The time stamps of '{self._name}' lie {abs(offset):.1f} s in the "
+                f"The timestamps of '{self._name}' lie {abs(offset):.1f} s in the "
                 f"{'past' if offset > 0 else 'future'}. They may come from another clock, which "
                 "does no harm, but a late bridge delays the feedback: blink, and see whether the "
                 "traces show it at once."
             )
+
+    def _note_arrival(self, arrived: float) -> None:
+        """Say once that packets have become as rare as is warned of at the start."""
+        self._arrived.append(arrived)
+        if arrived - self._arrived[0] > _RHYTHM_SECONDS and len(self._arrived) > 8:
+            interval, self._arrived = packet_interval(np.array(self._arrived)), []
+            if (warning := rare_packets(interval)) and not rare_packets(self._interval):
+                self._interval = interval
+                self.report(warning)
 
     def _timed(self, packet: Packet) -> Packet:
         """Where the timestamps tell no time, the arrival stands for them."""

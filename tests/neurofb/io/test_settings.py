@@ -86,3 +86,18 @@ def test_a_damaged_file_is_read_or_refused_without_a_crash(tmp_path_factory, sta
         translate = load(tmp_path_factory.getbasetemp(), text[:start] + junk + text[start + cut :])
         meanings = translate("RingPassed_Size_30_Cond_1")
         assert all(meaning.startswith(("ring/", "trial/", "difficulty/")) for meaning in meanings)
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("a." * 40_000 + "b = 1", "100 dots"),
+        (f"[{'a.' * 40_000}b]", "100 dots"),
+        ("#" * 300_000, "0.2 MB"),
+    ],
+    ids=["key", "table", "size"],
+)
+def test_settings_beyond_a_limit_are_refused_before_they_are_parsed(tmp_path, text, limit):
+    (tmp_path / "a.toml").write_text(text, encoding="ascii")
+    with pytest.raises(InputError, match=limit):
+        load_marker_map(tmp_path / "a.toml")

@@ -106,6 +106,19 @@ def test_channels_that_are_dead_from_the_start_are_among_the_events(sim_profile,
     assert ", ".join(SITES[HALF]) in fault
 
 
+def test_a_baseline_does_not_learn_from_what_is_no_eeg(tmp_path):
+    def baseline(eeg, name):
+        source = recorded(eeg, SFREQ, labels=SITES)
+        return neurofb.calibrate_protocol(source, "alpha", tmp_path / name).decoder.feature_set
+
+    eeg = 1e6 * VirtualSubject(3).advance(130 * SFREQ, 0.0, 0.0)
+    seconds = np.arange(eeg.shape[1]) / SFREQ
+    # The same stretch is frozen at two different seconds, and neither may show.
+    repeats = (eeg[:, start * SFREQ + np.arange(seconds.size) % SFREQ] for start in (70, 90))
+    first, second = (np.where(abs(seconds - 30) < 10, each, eeg) for each in repeats)
+    assert baseline(first, "a.json") == baseline(second, "b.json") != baseline(eeg, "c.json")
+
+
 @pytest.mark.slow
 def test_an_hour_of_real_eeg_raises_no_fault(recordings):
     files = [*recordings.glob("*/*/*"), *recordings.with_name("workload").glob("muse_raw/*.edf")]

@@ -2,10 +2,13 @@ import contextlib
 import os
 import random
 
+import numpy as np
 import pytest
+import scipy.io
 
 from neurofb.errors import InputError
 from neurofb.io.readers.formats import read_recording
+from tests.support.recorders import xdf_header
 
 SAMPLES = [
     "arousal/unicorn/eyes_closed.csv",
@@ -78,3 +81,29 @@ def test_a_file_that_is_not_what_its_name_says_is_refused(tmp_path, suffix):
     (tmp_path / f"a.{suffix}").write_text("<html>Sign in to download</html>\n" * 50)
     with pytest.raises(InputError, match=rf"a\.{suffix}"):
         read_recording(tmp_path / f"a.{suffix}")
+
+
+BRAINVISION = "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\n"
+CLAIMS = {
+    "a.vhdr": BRAINVISION + "NumberOfChannels=50000000",
+    "padded.vhdr": BRAINVISION + "; a comment\n" * 20_000 + "numberofchannels = 50_000_000",
+    "a.lay": "[FileInfo]\nWaveformCount=50000000",
+    "a.dat": "BCI2000V= 1.1 HeaderLen= 99 SourceCh= 50000000 StatevectorLen= 1\n".ljust(200),
+    "a.edf": "0".ljust(252) + "9999",
+    "a.gdf": "GDF 1.25".ljust(252) + "PPPP",
+    "a.csv": "1.5," * 5000 + "1\n",
+    "a.xdf": (b"XDF:" + xdf_header(1, "A", "EEG", 50_000_000, 250)).decode("latin-1"),
+    "a.set": {"nbchan": 5e7, "data": "a.fdt"},
+    "struct.set": {"EEG": {"nbchan": 5e7, "data": "a.fdt"}},
+    "a.mat": {"eeg": np.zeros((1025, 1025), "int8")},
+}
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_a_claim_of_too_many_channels_is_refused_before_any_reader_sees_it(tmp_path, name):
+    if isinstance(content := CLAIMS[name], dict):
+        scipy.io.savemat(tmp_path / name, content, appendmat=False)
+    else:
+        (tmp_path / name).write_bytes(content.encode("latin-1"))
+    with pytest.raises(InputError, match=r"(1024|99,999) (channels|columns)"):
+        read_recording(tmp_path / name)
