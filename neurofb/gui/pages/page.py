@@ -25,6 +25,8 @@ _BUTTONS = {
     r"pass --no-audio": "choose “No sound” in step 2",
     r"fly with --stick keys or mouse": "choose another input in step 2",
     r" \(--condition control\)|, without --from": "",
+    r"Run that command": "Do that",
+    r"(more|that) command": r"\1 step",
 }
 
 

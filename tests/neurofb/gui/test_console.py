@@ -6,13 +6,17 @@ from PyQt5.QtGui import QFocusEvent
 from PyQt5.QtWidgets import QFileDialog, QMessageBox
 
 import neurofb
+from calibration.advice import _refused
+from calibration.verdict import Refusal
 from neurofb import load_study, run_study
 from neurofb.figures import CAPTION
 from neurofb.gui import work
 from neurofb.gui.overview import list_recordings
+from neurofb.gui.pages.page import in_console_words
 from neurofb.gui.state import ConsoleState, Preferences
 from neurofb.gui.work import SourceList
 from neurofb.io.session import load_session
+from neurofb.session.calibration_fit import command as command_line
 from neurofb.sources.lsl.streams import open_outlet
 from neurofb.study.design import load_design
 from tests.support.console import ODD, Operator, texts
@@ -130,6 +134,13 @@ def test_a_study_file_fixes_the_view_and_the_input_of_practice_and_calibration(t
     file = write_study(tmp_path, view='"side"', stick='"mouse"')
     setup = ConsoleState(root=tmp_path, participant="P01", study_file=file).participants_setup()
     assert (setup.view, setup.stick) == ("side", "mouse")
+
+
+def test_a_refusal_that_a_prior_would_mend_names_the_button_and_no_command():
+    again = command_line("p.calibration", "--prior", "typical", "--out", "p-prior.json")
+    said = "\n".join(map(in_console_words, _refused(Refusal("no response"), None, again).values()))
+    assert "press “Fit a kept recording”, and pick p.calibration." in said
+    assert not any(word in said for word in ("neurofb", "--", "command"))
 
 
 def test_of_two_headsets_none_is_chosen_and_a_late_strap_is_ticked_again(qtbot, tmp_path):
