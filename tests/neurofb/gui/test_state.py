@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from neurofb.gui.state import NOTES_FILE, ConsoleState
+from neurofb.gui.state import NOTES_FILE, PREFERENCES_FILE, ConsoleState
 from neurofb.types import Setup
 from tests.support.console import ODD
 
@@ -72,6 +72,18 @@ def test_a_returning_participant_is_found_even_after_the_folder_has_moved(yester
 )
 def test_only_what_holds_for_this_person_and_equipment_is_found(yesterday, changes, found):
     assert recalled(yesterday, **changes) == found
+
+
+def test_the_equipment_is_kept_and_that_of_format_1_is_still_read(tmp_path):
+    setup = Setup(stick="joystick", words=tmp_path / "de.toml", record=("Strap",), ring_scale=2)
+    state = ConsoleState(root=tmp_path, participant="P01", setup=setup)
+    state.remember()
+    last = state.preferences()
+    assert (last.stick, Path(last.words), last.record) == ("joystick", setup.words, ("Strap",))
+    old = '{"format_version": 1, "laptop_speakers": true, "settings": "lab.toml"}'
+    (tmp_path / PREFERENCES_FILE).write_text(old)
+    last = state.preferences()
+    assert last.laptop_speakers and last.task and str(last.settings) == "lab.toml"
 
 
 def test_a_try_on_the_virtual_subject_leaves_the_person_their_profile(yesterday):

@@ -1,11 +1,15 @@
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from PyQt5.QtCore import Qt
 
 from neurofb import Setup, load_session, run
 from neurofb.errors import FaultError, InputError
+from neurofb.gui.pages.practice import PracticePage
+from neurofb.gui.state import ConsoleState
+from neurofb.gui.work import watch_joystick
 from neurofb.markers import Stage, course_stages
 from neurofb.task.stick import Joystick, load_sdl
 from neurofb.task.window_task import WindowTask
@@ -67,6 +71,25 @@ def test_unplugging_is_a_fault_in_flight_and_none_in_a_rest(qtbot, joystick):
     cockpit.wait(30)
     assert cockpit.told("marker") == ["trial/start", "difficulty/1"]
     assert ["unplugged" in fault for fault in cockpit.told("fault")] == [True]
+
+
+def test_the_consoles_check_shows_the_position_and_a_loose_plug(qtbot, joystick, tmp_path):
+    page = PracticePage(ConsoleState(root=tmp_path, setup=Setup(push_to_climb=True)))
+    qtbot.addWidget(page)
+    moves, shown = [lambda: joystick.pull(-0.55), joystick.unplug], []
+
+    def commands():
+        if not moves:
+            return ["stop"]
+        moves.pop(0)()
+        return []
+
+    def tell(reading):
+        page._show_stick(reading)
+        shown.append((page.position.value(), page.joystick.property("role")))
+
+    watch_joystick(page.state, SimpleNamespace(commands=commands, tell=tell))
+    assert shown == [(50, "good"), (0, "fault")]
 
 
 def test_without_sdl_the_remedy_is_named(monkeypatch):
