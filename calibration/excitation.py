@@ -98,18 +98,8 @@ class InterimAnalysis:
 class ExcitationLaw:
     """Both the estimator and the law of a calibration's loop.
 
-    Parameters
-    ----------
-    plan : Plan
-        The blocks and the excitation.
-    sfreq : float
-        Samples a second.
-    ch_names : sequence of str
-        The source's channels.
-    consult : callable, optional
-        Hands an `Observation` to an `InterimAnalysis`, and returns an `Interim` if one is ready.
-    estimator : StateEstimator, optional
-        One that decodes from the start, as in a short calibration, which needs no interim analysis.
+    `consult` hands an `Observation` to an `InterimAnalysis`, and returns an `Interim` if one is
+    ready. A short calibration needs none, and brings an `estimator` that decodes from the start.
     """
 
     def __init__(

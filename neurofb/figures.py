@@ -33,19 +33,9 @@ _FONT = 8
 
 
 def decoder_figure(decoder: Decoder, size: tuple[float, float] = (9.0, 4.0)) -> Figure | None:
-    """Draw each band's scalp pattern, and its spectra in the easy and the hard blocks.
+    """Draw each band's scalp pattern, and its spectra in easy and hard blocks, at `size` inches.
 
-    Parameters
-    ----------
-    decoder : Decoder
-        A profile's decoder.
-    size : tuple of float
-        Width and height in inches.
-
-    Returns
-    -------
-    Figure | None
-        None if the profile holds no patterns: one of format 1, or of features without filters.
+    Returns None for a decoder without patterns: one of format 1, or of features without filters.
     """
     if decoder.patterns is None:
         return None
