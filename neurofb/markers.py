@@ -124,7 +124,7 @@ class MarkerDecoder:
         values : ndarray, shape (n_channels, n_samples)
             Numbers, or text as str or bytes.
         times : ndarray, shape (n_samples,)
-            Their time stamps in seconds.
+            Their timestamps in seconds.
 
         Returns
         -------

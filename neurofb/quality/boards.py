@@ -14,7 +14,7 @@ class BoardLayout:
     counter: int = 0
 
 
-# The rows do not name their board, but the place of the time stamp tells the layout.
+# The rows do not name their board, but the place of the timestamp tells the layout.
 BY_TIME_COLUMN = {
     5: BoardLayout(range(1, 5), (250, 256)),  # Muse 2016, Enophone
     6: BoardLayout(range(1, 5), (250, 256)),  # Muse 2 and S, Explore 4

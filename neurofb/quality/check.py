@@ -84,9 +84,9 @@ def rate_channels(info: SourceInfo, survey: Survey) -> tuple[ChannelQuality, ...
     levels = finite_median(survey.eeg)
     hums = np.maximum(finite_median(survey.mains_50), finite_median(survey.mains_60))
     usual = float(finite_median(levels[[name not in info.dead for name in info.ch_names]]))
-    heard = np.isfinite(survey.eeg)
+    present = np.isfinite(survey.eeg)
     # Time in which no channel has a signal is no one electrode's fault.
-    presence = heard.sum(axis=1) / max(1, heard.any(axis=0).sum())
+    presence = present.sum(axis=1) / max(1, present.any(axis=0).sum())
     suspect = survey.watch.fault or any(warning.startswith(UNLIKE_EEG) for warning in info.warnings)
     level = [_is_level(survey, [row]) for row in range(len(info.ch_names))]
     qualities = []

@@ -1,8 +1,8 @@
-"""Lost samples, told from jitter, bunching and drift by the time stamps.
+"""Lost samples, told from jitter, bunching and drift by the timestamps.
 
-A sample's *lateness* is how far its stamp lies behind an even clock, in sample periods. Jitter and
-bunching make samples late for a moment, and drift does so gradually. Only a loss makes all later
-samples late at once and for good.
+A sample's *lateness* is how far its timestamp lies behind an even clock, in sample periods. Jitter
+and bunching make samples late for a moment, and drift does so gradually. Only a loss makes all
+later samples late at once and for good.
 """
 
 from collections import deque
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _BLOCK_SECONDS = 0.5
-_SURE_SECONDS = 0.02  # unless stamps are exact, a shorter step may be the sender's scheduling
+_SURE_SECONDS = 0.02  # unless timestamps are exact, a shorter step may be the sender's scheduling
 _SURE_IN_BURSTS = 0.06  # the same for a sender that looks at its clock only now and then
 _RESET_SECONDS = 1.0  # no jitter makes a sample this early
 _LONGEST_SECONDS = 3600.0  # a longer leap is a change of clock
@@ -27,7 +27,7 @@ class Gap:
 
 
 def bunch_ends(lateness: np.ndarray) -> np.ndarray:
-    """Mark the last sample of each bunch stamped together: only its stamp tells the time."""
+    """Mark the last sample of each bunch stamped together: only its timestamp tells the time."""
     return np.append(np.abs(np.diff(lateness) + 1) > 0.25, True)
 
 
@@ -52,12 +52,12 @@ def burst_size(lateness: np.ndarray) -> float:
 
 
 class GapFinder:
-    """Follows the stamps of one stream, piece by piece, in constant memory.
+    """Follows the timestamps of one stream, piece by piece, in constant memory.
 
-    `rate` is samples per second of stamp time. `opening`, the first seconds of stamps, only shows
-    how much they jitter, and is to be fed like the rest. A late sample stays in doubt until one on
-    time follows it, or until `patience` seconds have passed, and three bursts if it is late by
-    less than one. A step of less than `slack` seconds, either way, is never a gap.
+    `rate` is samples per second by their clock. `opening`, the first seconds of timestamps, only
+    shows how much they jitter, and is to be fed like the rest. A late sample stays in doubt until
+    one on time follows it, or until `patience` seconds have passed, and three bursts if it is late
+    by less than one. A step of less than `slack` seconds, either way, is never a gap.
     """
 
     def __init__(
@@ -78,15 +78,17 @@ class GapFinder:
         lateness = (opening - self._origin) * rate - np.arange(opening.size)
         for start in range(0, max(1, opening.size - self._block), self._block):
             self._note_jitter(lateness[start : start + 2 * self._block])
-        # The first stamps are often a backlog. A loss among them must still count as one.
+        # The first timestamps are often a backlog. A loss among them must still count as one.
         self._level = self._last = _floor(lateness[: 2 * self._block], self._tolerance)
 
-    def feed(self, stamps: np.ndarray, seen: np.ndarray | float) -> list[Gap]:
-        """Take the next stamps, `seen` at these seconds of the clock that measures patience."""
-        lateness = (stamps - self._origin) * self._rate - (self._expected + np.arange(stamps.size))
-        self._expected += stamps.size
+    def feed(self, timestamps: np.ndarray, seen: np.ndarray | float) -> list[Gap]:
+        """Take the next timestamps, `seen` at these seconds of the clock that measures patience."""
+        lateness = (timestamps - self._origin) * self._rate - (
+            self._expected + np.arange(timestamps.size)
+        )
+        self._expected += timestamps.size
         self._doubted = np.concatenate((self._doubted, lateness))
-        self._seen = np.concatenate((self._seen, np.full(stamps.size, seen)))
+        self._seen = np.concatenate((self._seen, np.full(timestamps.size, seen)))
         self._settle()
         return self.wait(self._seen[-1]) if self._seen.size else []
 
@@ -97,12 +99,12 @@ class GapFinder:
             gaps += self._decide()
         return gaps
 
-    def restart(self, stamps: np.ndarray) -> None:
-        """Give up all doubts, and take `stamps`, which are fed next, to be on time."""
+    def restart(self, timestamps: np.ndarray) -> None:
+        """Give up all doubts, and take `timestamps`, which are fed next, to be on time."""
         self.settled += self._doubted.size
         self._doubted = self._seen = np.empty(0)
-        lateness = (stamps - stamps[-1]) * self._rate - np.arange(stamps.size)
-        self._origin, self._expected = stamps[-1], lateness.min() - self._level
+        lateness = (timestamps - timestamps[-1]) * self._rate - np.arange(timestamps.size)
+        self._origin, self._expected = timestamps[-1], lateness.min() - self._level
 
     def finish(self) -> list[Gap]:
         """Decide about the last samples. So little evidence counts only for a clear gap."""
@@ -183,11 +185,11 @@ def _floor(lateness: np.ndarray, tolerance: float) -> float:
     return float(np.median(ends[ends <= ends.min() + tolerance]))
 
 
-def find_gaps(stamps: np.ndarray, rate: float) -> list[Gap]:
-    """Find the gaps of a whole recording from its finite stamps, in seconds."""
+def find_gaps(timestamps: np.ndarray, rate: float) -> list[Gap]:
+    """Find the gaps of a whole recording from its finite timestamps, in seconds."""
     piece = max(2, round(_BLOCK_SECONDS * rate))
-    finder = GapFinder(rate, stamps[: 16 * piece], patience=1.0)
+    finder = GapFinder(rate, timestamps[: 16 * piece], patience=1.0)
     gaps = []
-    for start in range(0, stamps.size, piece):
-        gaps += finder.feed(stamps[start : start + piece], stamps[start : start + piece])
+    for start in range(0, timestamps.size, piece):
+        gaps += finder.feed(timestamps[start : start + piece], timestamps[start : start + piece])
     return gaps + finder.finish()

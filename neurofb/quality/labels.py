@@ -28,7 +28,7 @@ _COUNTER = re.compile(
 )
 
 COUNTER = "counter"
-TRIGGER, TIME_STAMP = "a trigger or marker", "a timestamp"
+TRIGGER, TIMESTAMP = "a trigger or marker", "a timestamp"
 SLOW = "slow"
 """The type that a reader gives a channel whose own rate is too low for EEG."""
 DECODED = "decoded marker"
@@ -38,7 +38,7 @@ _KINDS = {
     "a contact quality": r"cq|eq|hsi|quality|contact\w*|imp|impedances?|headband\w*"
     r"|resistances?",
     "a counter": r"count|counter|cnt|index|idx|packages?|packets?|seq|sequence|tick|epoch",
-    TIME_STAMP: r"time|times|timestamps?|ts|clock|date|datetime|seconds|unix|utc|uptime"
+    TIMESTAMP: r"time|times|timestamps?|ts|clock|date|datetime|seconds|unix|utc|uptime"
     r"|millis|micros",
     "a motion sensor": r"acc[xyz]?|accel\w*|gyro?\w*|mag[xyz]?|magnet\w*|quat\w*|mot|motion|imu"
     r"|rotation",

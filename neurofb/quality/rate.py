@@ -1,4 +1,4 @@
-"""The true sampling rate: as the user says, else as declared, unless the time stamps disagree."""
+"""The true sampling rate: as the user says, else as declared, unless the timestamps disagree."""
 
 from dataclasses import dataclass, replace
 
@@ -11,11 +11,11 @@ from neurofb.quality.gaps import Gap, bunch_ends, burst_size, find_gaps
 
 _USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 _AGREEMENT = 0.02  # moves 50 Hz by one spectral bin
-_MAX_STAMPS = 200_000
-_MAX_STAMP = 1e19  # beyond Unix time in nanoseconds
-_LONGEST_BURST = 2.0  # seconds; a longer step between two stamps is a hole
-_FRAME_SECONDS = 0.04  # by which a program with a window may stamp a burst late
-_MOST_HURRIED = 1.25  # times the true rate, for stamps that make up for overcounted losses
+_MOST_TIMESTAMPS = 200_000
+_MAX_TIMESTAMP = 1e19  # beyond Unix time in nanoseconds
+_LONGEST_BURST = 2.0  # seconds; a longer step between two timestamps is a hole
+_FRAME_SECONDS = 0.04  # by which a program with a window may timestamp a burst late
+_MOST_HURRIED = 1.25  # times the true rate, for timestamps that make up for overcounted losses
 _MOST_LOST = 0.75  # with fewer samples left, the stream holds something else than it declares
 # Seconds by which an even clock may waver in half a second: at a usual rate, and at any other.
 _EVEN_USUAL, _EVEN_OTHER = 0.012, 0.004
@@ -34,7 +34,7 @@ class Measured:
 
     @property
     def exact(self) -> bool:
-        """The stamps were counted off, not read from a clock."""
+        """The timestamps were counted off, not read from a clock."""
         return self.error < 1e-6 and self.rate <= limits.MAX_SFREQ
 
     @property
@@ -50,43 +50,45 @@ class Measured:
         return min(self.rate, self.pace) * (1 - margin) <= sfreq <= self.rate * (1 + margin)
 
 
-def mend_timestamps(stamps: np.ndarray) -> np.ndarray:
-    """Let a stamp that is not a time repeat the one before it."""
-    good = np.abs(stamps) < _MAX_STAMP
-    return hold_over(stamps, good) if good.any() else np.zeros(stamps.size)
+def mend_timestamps(timestamps: np.ndarray) -> np.ndarray:
+    """Let a timestamp that is not a time repeat the one before it."""
+    good = np.abs(timestamps) < _MAX_TIMESTAMP
+    return hold_over(timestamps, good) if good.any() else np.zeros(timestamps.size)
 
 
-def measure_rate(stamps: np.ndarray, declared: float | None = None) -> Measured | None:
-    """Measure the rate from stamps in seconds. None if they do not advance.
+def measure_rate(timestamps: np.ndarray, declared: float | None = None) -> Measured | None:
+    """Measure the rate from timestamps in seconds. None if they do not advance.
 
     Too few samples for the `declared` rate mean another rate only if they come evenly.
     """
-    stamps = stamps[:_MAX_STAMPS]
-    measured = _measure(stamps)
+    timestamps = timestamps[:_MOST_TIMESTAMPS]
+    measured = _measure(timestamps)
     if measured is None or not declared:
         return measured
     share = measured.rate / declared
-    if 1 - _MOST_LOST < share < 0.997 and _shows_loss(_without_holes(stamps), declared, measured):
+    if 1 - _MOST_LOST < share < 0.997 and _shows_loss(
+        _without_holes(timestamps), declared, measured
+    ):
         return Measured(declared, _AGREEMENT, measured.pace, lossy=True)
     if share > _MOST_HURRIED and measured.agrees_with(declared):
         return Measured(declared, _AGREEMENT, measured.pace)  # It was the rate within a burst.
     return replace(measured, rate=declared) if abs(share - 1) <= measured.error else measured
 
 
-def _without_holes(stamps: np.ndarray) -> np.ndarray:
+def _without_holes(timestamps: np.ndarray) -> np.ndarray:
     """Close up the rare long steps, which would outweigh all the others."""
-    steps = np.diff(stamps, prepend=stamps[:1])
+    steps = np.diff(timestamps, prepend=timestamps[:1])
     holes = np.abs(steps) > _LONGEST_BURST
     if not holes.any() or np.count_nonzero(steps[~holes]) < 4 * holes.sum():
-        return stamps
+        return timestamps
     return np.cumsum(np.where(holes, np.median(steps[~holes]), steps))
 
 
-def _shows_loss(stamps: np.ndarray, declared: float, measured: Measured) -> bool:
-    periods = np.diff(stamps) * declared
+def _shows_loss(timestamps: np.ndarray, declared: float, measured: Measured) -> bool:
+    periods = np.diff(timestamps) * declared
     whole = np.abs(periods - periods.round()) < 0.02
     if whole.mean() > 0.95 and np.mean(periods.round() == 1) > 0.25:
-        # Stamps on the declared clock, with some left out, unless LSL has counted each packet back.
+        # The declared clock with some samples left out, unless LSL has counted each packet back.
         holes = np.flatnonzero(periods > 1.5)
         return bool(holes.size) and not (measured.usual and _is_packet_rhythm(holes, declared))
     # A loss leaves the other steps as they were. If most are alike and too long, the clock is slow.
@@ -94,7 +96,7 @@ def _shows_loss(stamps: np.ndarray, declared: float, measured: Measured) -> bool
     if measured.rate > declared * (1 - _AGREEMENT) or 1 + _AGREEMENT < low <= high < 1.25 * low:
         return False
     # The most punctual sample of each half second: jitter hardly moves it, and each loss does.
-    lateness = (stamps - stamps[0]) * measured.rate - np.arange(stamps.size)
+    lateness = (timestamps - timestamps[0]) * measured.rate - np.arange(timestamps.size)
     burst = burst_size(lateness)
     size = round(max(measured.rate / 2, 1.5 * burst))
     floors = lateness[: lateness.size // size * size].reshape(-1, size).min(axis=1)
@@ -105,54 +107,56 @@ def _shows_loss(stamps: np.ndarray, declared: float, measured: Measured) -> bool
     return bool(unevenness > max(even, min(_FRAME_SECONDS, burst / measured.rate / 8)))
 
 
-def _measure(stamps: np.ndarray) -> Measured | None:
-    index = np.arange(stamps.size)
-    ends = index[np.diff(stamps, append=np.inf) != 0]
-    closed = _without_holes(stamps)
-    rough = _median_rate(closed, ends, min(stamps.size // 4, 1024))
+def _measure(timestamps: np.ndarray) -> Measured | None:
+    index = np.arange(timestamps.size)
+    ends = index[np.diff(timestamps, append=np.inf) != 0]
+    closed = _without_holes(timestamps)
+    rough = _median_rate(closed, ends, min(timestamps.size // 4, 1024))
     if rough is None:
         return None
     if not 0.1 * limits.MIN_SFREQ < rough < 10 * limits.MAX_SFREQ:
         return Measured(rough, 0.0)
     # The very last sample may lie in the middle of a bunch.
-    ends = index[bunch_ends((stamps - stamps[0]) * rough - index)][:-1]
-    rough = _median_rate(stamps, ends, round(rough / 4)) or rough
-    breaks = _breaks(stamps, rough)
+    ends = index[bunch_ends((timestamps - timestamps[0]) * rough - index)][:-1]
+    rough = _median_rate(timestamps, ends, round(rough / 4)) or rough
+    breaks = _breaks(timestamps, rough)
     if _is_packet_rhythm(breaks, rough):
-        breaks = _breaks(stamps, _median_rate(stamps, breaks - 1, 1) or rough)
-    setbacks = np.flatnonzero(np.diff(stamps) < -_FRAME_SECONDS)
-    if setbacks.size < stamps.size / rough / 2:
+        breaks = _breaks(timestamps, _median_rate(timestamps, breaks - 1, 1) or rough)
+    setbacks = np.flatnonzero(np.diff(timestamps) < -_FRAME_SECONDS)
+    if setbacks.size < timestamps.size / rough / 2:
         breaks = np.union1d(breaks, setbacks + 1)  # More would be a rhythm of the sender's.
-    fit = _fit_rate(ends, stamps[ends], np.searchsorted(breaks, ends, side="right"))
+    fit = _fit_rate(ends, timestamps[ends], np.searchsorted(breaks, ends, side="right"))
     if fit is None or (span := closed[ends[-1]] - closed[ends[0]]) <= 0:
         return fit
     # A few bursts can lie on a line by chance.
-    burst = burst_size((stamps - stamps[0]) * fit.rate - index) / fit.rate
-    chance = min(_FRAME_SECONDS, burst / 4) / span * (ends.size < stamps.size / 2 or not fit.exact)
+    burst = burst_size((timestamps - timestamps[0]) * fit.rate - index) / fit.rate
+    chance = (
+        min(_FRAME_SECONDS, burst / 4) / span * (ends.size < timestamps.size / 2 or not fit.exact)
+    )
     return Measured(fit.rate, max(fit.error, float(chance)), float(np.ptp(ends) / span))
 
 
-def _breaks(stamps: np.ndarray, rate: float) -> np.ndarray:
-    return np.array([gap.before for gap in find_gaps(stamps, rate)], dtype=int)
+def _breaks(timestamps: np.ndarray, rate: float) -> np.ndarray:
+    return np.array([gap.before for gap in find_gaps(timestamps, rate)], dtype=int)
 
 
-def _median_rate(stamps: np.ndarray, ends: np.ndarray, lag: int) -> float | None:
+def _median_rate(timestamps: np.ndarray, ends: np.ndarray, lag: int) -> float | None:
     """Compare each of `ends` with the first one at least `lag` samples later."""
     later = np.searchsorted(ends, ends + max(1, lag))
     first, second = ends[later < ends.size], ends[later[later < ends.size]]
     if not first.size:
         return None
-    period = float(np.median((stamps[second] - stamps[first]) / (second - first)))
+    period = float(np.median((timestamps[second] - timestamps[first]) / (second - first)))
     return 1 / period if period > 1e-12 else None
 
 
 def _is_packet_rhythm(breaks: np.ndarray, rate: float) -> bool:
-    """LSL spaces a packet's stamps by the declared rate: if that is too high, each ends early."""
+    """LSL times a packet's samples by the declared rate: if that is too high, each ends early."""
     spacing = np.diff(breaks)
     return spacing.size >= 2 and spacing.max() <= min(rate / 2, 3 * spacing.min())
 
 
-def _fit_rate(index: np.ndarray, stamps: np.ndarray, stretch: np.ndarray) -> Measured | None:
+def _fit_rate(index: np.ndarray, timestamps: np.ndarray, stretch: np.ndarray) -> Measured | None:
     """Fit one slope to all the stretches between gaps, then again without the stragglers."""
     kept = np.ones(index.size, dtype=bool)
     for _ in range(3):
@@ -161,14 +165,14 @@ def _fit_rate(index: np.ndarray, stamps: np.ndarray, stretch: np.ndarray) -> Mea
         counts = np.maximum(1, np.bincount(stretch, kept))
         x, y = (
             values - (np.bincount(stretch, values * kept) / counts)[stretch]
-            for values in (index, stamps - stamps[0])
+            for values in (index, timestamps - timestamps[0])
         )
         spread = x[kept] @ x[kept]
         if not spread or (period := x[kept] @ y[kept] / spread) <= 1e-12:
             return None
         residual = np.abs(y - period * x - np.median(y - period * x))
         scatter = np.median(residual)
-        # Jitter comes in runs, so many stamps are little surer than a few.
+        # Jitter comes in runs, so many timestamps are little surer than a few.
         error = 1.5 * scatter / (period * np.sqrt(spread / kept.sum()))
         kept = residual <= 4 * scatter + 0.01 * period
     return Measured(float(1 / period), float(error))
@@ -209,7 +213,7 @@ def choose_sfreq(
         )
     else:
         raise InputError(
-            f"'{name}' has neither a sampling rate nor time stamps that show one. Give the rate "
+            f"'{name}' has neither a sampling rate nor timestamps that show one. Give the rate "
             "with --sfreq, for example --sfreq 250."
         )
     if sfreq < limits.FULL_SFREQ:

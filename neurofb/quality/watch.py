@@ -20,6 +20,7 @@ _WINDOWS = 2  # seconds in one look
 # Looks in a row that begin or end a fault. An electrode that was bumped takes seconds to settle.
 _LOOKS, _LOOKS_AT_CHANNELS = 3, 6
 _LONGEST_LOOP = 5  # seconds; a longer stretch that comes again is a recording on repeat
+_ENOUGH_SFREQ = 250  # faster samples are thinned out, so that a look never costs the loop a step
 _WHOLE = ""  # among the names of channels, the signal as a whole
 
 
@@ -56,12 +57,15 @@ class SignalWatch:
         """Give the cause of each fault in the last seconds; None if they tell nothing."""
         if self._recent.shape[1] < _WINDOWS * self._second:
             return None
-        names, newest = self._names, self._recent[:, -_WINDOWS * self._second :]
-        windows = bridge_losses(newest.astype(float).reshape(-1, _WINDOWS, self._second))
+        names, stride = self._names, max(1, self._second // _ENOUGH_SFREQ)
+        newest = self._recent[:, -_WINDOWS * self._second :].reshape(-1, _WINDOWS, self._second)
+        windows = bridge_losses(newest[..., ::stride].astype(float))
         if np.isnan(windows).any(axis=2).all(axis=0).any():
             return None  # The link is down, which is no electrode's fault.
         channels, rows = [DeclaredChannel(unit="V")] * len(names), list(range(len(names)))
-        found = Inspection(names, channels, windows, self._sfreq, rows, Overrides(unit="V"))
+        found = Inspection(
+            names, channels, windows, self._sfreq / stride, rows, Overrides(unit="V")
+        )
         found.apply(_RULES)
         frozen = [row for row in found.working if self._repeats(self._recent[row])]
         if not found.working:

@@ -109,17 +109,9 @@ class BoardSource(LiveSource):
 
     def __init__(self, spec: str, overrides: Overrides, record: Sequence[str] = ()) -> None:
         self._receiver = _BoardReceiver(spec)
-        try:
-            super().__init__(lambda _: self._receiver.start(), overrides, record)
-        except BaseException:
-            self._receiver.close()
-            raise
+        super().__init__(lambda _, parts: self._receiver.start(parts), overrides, record)
         if self._receiver.markers:
             self._warn("The playback board drops markers, so they are taken from its file.")
-
-    def close(self) -> None:
-        super().close()
-        self._receiver.close()
 
 
 class _BoardReceiver:
@@ -148,8 +140,9 @@ class _BoardReceiver:
             self._length, self.markers = _survey(parameters.file, self._layout, description)
         self._session = shim.BoardShim(self._board.id, parameters)
 
-    def start(self) -> OpenStream:
-        """Connect, and wait for the first samples."""
+    def start(self, parts: contextlib.ExitStack) -> OpenStream:
+        """Connect, and wait for the first samples. The board is released with the `parts`."""
+        parts.callback(self.close)
         name, playback = self._board.name, self._board.name == _PLAYBACK
         with _explaining(self._shim, name):
             self._session.prepare_session()
@@ -180,16 +173,16 @@ class _BoardReceiver:
             rows = self._session.get_board_data()
         except self._shim.BrainFlowError as error:
             raise StreamLostError from error
-        arrived, stamps = time.perf_counter(), rows[self._clock_row]
+        arrived, timestamps = time.perf_counter(), rows[self._clock_row]
         if self._board.name != _PLAYBACK:
             self.offset = clock_offset(time.time)
         elif not self.offset:
-            self.offset = arrived - stamps[-1]
+            self.offset = arrived - timestamps[-1]
         if self.markers:
-            numbers = range(self._received, self._received + stamps.size)
+            numbers = range(self._received, self._received + timestamps.size)
             rows[self._marker_row] = [self.markers.get(number, 0) for number in numbers]
-        self._received += stamps.size
-        return Packet(rows[self._rows], stamps, self.offset, arrived)
+        self._received += timestamps.size
+        return Packet(rows[self._rows], timestamps, self.offset, arrived)
 
     def close(self) -> None:
         with contextlib.suppress(self._shim.BrainFlowError):

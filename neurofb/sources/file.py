@@ -132,20 +132,22 @@ def _infer_timing(
 ) -> tuple[float, list[Gap], list[str]]:
     """Return the rate, the gaps and the warnings about both."""
     stated, counts = overrides.sfreq or declared.sfreq, _counts(declared)
-    stamps = None if declared.timestamps is None else mend_timestamps(declared.timestamps)
-    measured = None if stamps is None else measure_rate(stamps, stated)
+    timestamps = None if declared.timestamps is None else mend_timestamps(declared.timestamps)
+    measured = None if timestamps is None else measure_rate(timestamps, stated)
     gaps, places = [], None
-    if (counter := Counter(counts, stamps)).steady:
-        places, stamps = counter.place(counts, np.zeros(counts.size) if stamps is None else stamps)
+    if (counter := Counter(counts, timestamps)).steady:
+        places, timestamps = counter.place(
+            counts, np.zeros(counts.size) if timestamps is None else timestamps
+        )
         lost = np.diff(places, prepend=-1) - 1
         gaps = [Gap(before, int(lost[before])) for before in np.flatnonzero(lost).tolist()]
         # Timestamps that were counted off leave no room for the losses, and show no other rate.
         if not (measured and measured.exact and measured.rate == stated):
-            measured = measure_rate(stamps, stated)
+            measured = measure_rate(timestamps, stated)
     sfreq, warnings = choose_sfreq(declared.name, declared.sfreq, measured, overrides.sfreq)
     # Timestamps that the user has overruled are no evidence of losses either.
-    if stamps is not None and measured and (not overrides.sfreq or measured.agrees_with(sfreq)):
-        for gap in find_gaps(stamps, measured.rate):
+    if timestamps is not None and measured and (not overrides.sfreq or measured.agrees_with(sfreq)):
+        for gap in find_gaps(timestamps, measured.rate):
             at = gap.before if places is None else int(np.searchsorted(places, gap.before))
             if not (gap.clock_reset and counter.runs_on(counts[at - 1 : at + 1])):
                 gaps.append(replace(gap, before=at))

@@ -19,7 +19,7 @@ _SECONDS_PER = {
 }
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _COARSE = 0.09
-"""Seconds between distinct stamps from which they no longer tell samples apart."""
+"""Seconds between distinct timestamps from which they no longer tell samples apart."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def read_clock(table: Table, columns: Columns, rows: np.ndarray) -> Clock | None
         clock = Clock(values) if period else _scale(values, columns.channels[column], columns.sfreq)
         if clock is None or np.mean(np.diff(clock.seconds) < 0) >= 0.4:
             continue
-        # A possible rate first, then a unit that needs no guess, then the finest stamps.
+        # A possible rate first, then a unit that needs no guess, then the finest timestamps.
         rank = (_is_possible(clock.rate), not clock.warnings, len(np.unique(clock.seconds)))
         if rank > best_rank:
             best, best_rank = clock, rank
@@ -96,7 +96,7 @@ def _scale(values: np.ndarray, channel: DeclaredChannel, sfreq: float | None) ->
 
 
 def _refine(clock: Clock) -> Clock | None:
-    """Spread the rows that share a stamp, where a spreadsheet cut it to seconds or tenths."""
+    """Spread the rows that share a timestamp, where a spreadsheet cut it to seconds or tenths."""
     ticks = np.flatnonzero(np.diff(clock.seconds, prepend=-np.inf))
     jumps = np.diff(clock.seconds[ticks])
     if len(ticks) > len(clock.seconds) / 2 or np.median(jumps) < _COARSE:
@@ -111,5 +111,5 @@ def _refine(clock: Clock) -> Clock | None:
     step = jumps[1:][regular].sum() / counts[1:-1][regular].sum()
     seconds = clock.seconds + (np.arange(len(clock.seconds)) - np.repeat(ticks, counts)) * step
     seconds[: ticks[1]] += max(np.median(jumps) - ticks[1] * step, 0)
-    note = f"The time stamps come only every {np.median(jumps):.2g} s, so short gaps may not show."
+    note = f"The timestamps come only every {np.median(jumps):.2g} s, so short gaps may not show."
     return Clock(seconds, (*clock.warnings, note))

@@ -12,7 +12,7 @@ from neurofb.quality.boards import UNIX_SECONDS
 from neurofb.quality.labels import (
     COUNTER,
     DECODED,
-    TIME_STAMP,
+    TIMESTAMP,
     counter_column,
     is_scalp_site,
     is_trigger,
@@ -103,7 +103,7 @@ def _channel(name: str) -> DeclaredChannel:
         role = COUNTER
     elif not role and is_trigger(DeclaredChannel(label)):
         role = MARKER
-    return DeclaredChannel(label, unit, role or (TIME if named_kind(label) == TIME_STAMP else ""))
+    return DeclaredChannel(label, unit, role or (TIME if named_kind(label) == TIMESTAMP else ""))
 
 
 def _type_by_content(table: Table, column: int, label: str) -> str:

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,14 +22,7 @@ _ON_THE_WAY = 0.25  # seconds for which a sender's last packet may outlast it
 # For a script that gives no source id, pylsl makes one up, and another at each start.
 _MADE_UP_ID = re.compile(r"-?\d{16,19}")
 _ABSENT = -1
-
-
-@dataclass(frozen=True)
-class Delivery:
-    packet: Packet
-    """With the channels in their first order."""
-    reconnected: bool = False
-    """It is the first from a new connection."""
+_Connection = tuple[Receiver, np.ndarray | None]
 
 
 class SampleQueue:
@@ -37,35 +30,28 @@ class SampleQueue:
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._deliveries: deque[Delivery] = deque()
+        self._packets: deque[Packet] = deque()
         self._size = self._dropped = 0
         self._filled = threading.Condition()
 
-    def put(self, delivery: Delivery) -> None:
+    def put(self, packet: Packet) -> None:
         with self._filled:
-            self._deliveries.append(delivery)
-            self._size += delivery.packet.stamps.size
-            while self._size > self._capacity and len(self._deliveries) > 1:
-                size = self._deliveries.popleft().packet.stamps.size
+            self._packets.append(packet)
+            self._size += packet.timestamps.size
+            while self._size > self._capacity and len(self._packets) > 1:
+                size = self._packets.popleft().timestamps.size
                 self._size -= size
                 self._dropped += size
             self._filled.notify()
 
-    def take(self, timeout: float) -> tuple[int, list[Delivery]]:
+    def take(self, timeout: float) -> tuple[int, list[Packet]]:
         """Return how many samples were dropped, and all that came after them."""
         with self._filled:
-            self._filled.wait_for(lambda: self._deliveries, timeout)
-            taken = self._dropped, list(self._deliveries)
-            self._deliveries.clear()
+            self._filled.wait_for(lambda: self._packets, timeout)
+            taken = self._dropped, list(self._packets)
+            self._packets.clear()
             self._size = self._dropped = 0
         return taken
-
-
-@dataclass(frozen=True)
-class _Connection:
-    inlet: Receiver
-    columns: np.ndarray | None = None
-    """Where each of the first connection's channels lies now; None if in its place."""
 
 
 class Acquisition:
@@ -89,13 +75,14 @@ class Acquisition:
         self._stream, self._channels, self._needed = opened.stream, opened.inlet.channels, needed
         self._queue = queue
         self._current = opened.stream.uid
-        self._connections = {self._current: _Connection(opened.inlet)}
+        # Each inlet, and where the first one's channels lie in it, unless it is the first.
+        self._connections: dict[str, _Connection] = {self._current: (opened.inlet, None)}
         self._passed_over = {self._current}
         self._told: set[str] = set()
         self._offset = opened.inlet.offset
         self._last = opened.packets[-1].arrived if opened.packets else time.perf_counter()
         for packet in opened.packets:
-            queue.put(Delivery(packet))
+            queue.put(packet)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, args=(watcher,), daemon=True)
         self._thread.start()
@@ -112,12 +99,12 @@ class Acquisition:
         self._connections.clear()
 
     def _pull(self, uid: str, timeout: float) -> bool:
-        connection = self._connections.get(uid)
-        if connection is None:
+        if uid not in self._connections:
             self._stop.wait(timeout)
             return False
+        inlet, columns = self._connections[uid]
         try:
-            packet = connection.inlet.pull(timeout)
+            packet = inlet.pull(timeout)
         except StreamLostError as error:
             self.ended = isinstance(error, StreamEndedError)
             del self._connections[uid]
@@ -127,12 +114,12 @@ class Acquisition:
             return False
         if packet is None:
             return False
-        if (columns := connection.columns) is not None:
+        if columns is not None:
             values = np.where(columns[:, None] == _ABSENT, np.nan, packet.values[columns])
             packet = replace(packet, values=values)
-        self._queue.put(Delivery(packet, reconnected=uid != self._current))
-        self._last, self._offset = packet.arrived, connection.inlet.offset
-        self._current, self._connections = uid, {uid: connection}
+        self._queue.put(replace(packet, reconnected=uid != self._current))
+        self._last, self._offset = packet.arrived, inlet.offset
+        self._current, self._connections = uid, {uid: (inlet, columns)}
         self._stream = replace(self._stream, uid=uid)
         return True
 
@@ -177,7 +164,7 @@ class Acquisition:
         inlet = Inlet(stream.found)
         self._passed_over.add(stream.uid)
         try:
-            self._connections[stream.uid] = _Connection(inlet, self._match(stream, inlet))
+            self._connections[stream.uid] = inlet, self._match(stream, inlet)
         except LookupError as change:
             self.refusals.append(
                 f"The stream '{stream.name}' came back {change}, so it is not used. Start it "

@@ -1,8 +1,8 @@
-"""A stream's time stamps, checked against the times at which its packets arrive.
+"""A stream's timestamps, checked against the times at which its packets arrive.
 
-Either can mislead: stamps leap, and packets queue up. So a loss or a delay counts only as far as
-both show it. The *age* of a packet is its arrival less its stamp. Its *lag* is its arrival less
-the duration of all samples so far. Both have an arbitrary zero, for which their lowest value
+Either can mislead: timestamps leap, and packets queue up. So a loss or a delay counts only as far
+as both show it. The *age* of a packet is its arrival less its timestamp. Its *lag* is its arrival
+less the duration of all samples so far. Both have an arbitrary zero, for which their lowest value
 stands in.
 """
 
@@ -20,7 +20,7 @@ from neurofb.sources.lsl.discovery import OpenStream
 from neurofb.sources.lsl.streams import TICKS, Packet
 
 OTHER_CLOCK = 1.0
-"""Stamps that are always this many seconds off are taken to come from another clock."""
+"""Timestamps that are always this many seconds off are taken to come from another clock."""
 _TOO_OLD, _CAUGHT_UP = 1.0, 0.5
 _DRIFT = 0.025  # a little more than a rate may be off
 _JITTER = 0.03
@@ -40,21 +40,21 @@ class Mender:
         self._column, counts = counter_column(opened.inlet.channels), np.empty(0)
         if self._column is not None:
             counts = np.concatenate([each.values[self._column] for each in packets], dtype=float)
-        stamps = mend_timestamps(np.concatenate([each.stamps for each in packets]))
-        self.counter = Counter(counts, stamps * self._tick)
+        timestamps = mend_timestamps(np.concatenate([each.timestamps for each in packets]))
+        self.counter = Counter(counts, timestamps * self._tick)
 
     def __call__(self, packet: Packet) -> Packet:
-        values, stamps = packet.values, mend_timestamps(packet.stamps) * self._tick
+        values, timestamps = packet.values, mend_timestamps(packet.timestamps) * self._tick
         if self.counter.steady:
-            places, stamps = self.counter.place(values[self._column].astype(float), stamps)
-            values = np.full((len(values), stamps.size), np.nan)
+            places, timestamps = self.counter.place(values[self._column].astype(float), timestamps)
+            values = np.full((len(values), timestamps.size), np.nan)
             values[:, places] = packet.values
-        return replace(packet, values=values, stamps=stamps)
+        return replace(packet, values=values, timestamps=timestamps)
 
 
 def _tick(packets: list[Packet], sfreq: float) -> float:
     """Find the unit of the timestamps, from packets a quarter of a second apart."""
-    ends = np.array([(each.arrived, each.stamps[-1], each.stamps.size) for each in packets])
+    ends = np.array([(each.arrived, each.timestamps[-1], each.timestamps.size) for each in packets])
     # A backlog holds more time than it took to come.
     seconds = np.maximum(ends[:, 0] - ends[0, 0], ends[:, 2].cumsum() / (sfreq or np.inf))
     later = np.searchsorted(seconds, seconds + 0.25)
@@ -77,7 +77,7 @@ class StreamClock:
 
     def times(self, packet: Packet) -> np.ndarray:
         """Return the time of each sample by `time.perf_counter()`."""
-        times, period = packet.stamps + packet.offset + self.shift, 1 / (self._sfreq or np.inf)
+        times, period = packet.timestamps + packet.offset + self.shift, 1 / (self._sfreq or np.inf)
         times = spread_bunches(times, self._sfreq) if self._sfreq else times
         age, start, change = packet.arrived - times[-1], 0, 0.0
         steps = np.nan_to_num(np.diff(times, prepend=self._last) - period)
@@ -103,7 +103,7 @@ class Arrivals:
         self.delay = 0.0
         """The seconds by which the stream has fallen behind, while that is too much; else 0."""
         self.shift = 0.0
-        """What brings stamps from another clock onto this computer's; else 0."""
+        """What brings timestamps from another clock onto this computer's; else 0."""
         self.too_fast = 0.0
         """The rate in Hz, while both clocks show that it has risen; else 0."""
         self._sfreq, self._interval = sfreq, interval
@@ -118,10 +118,10 @@ class Arrivals:
         self._packets.clear()
         self._paced, self._was_fast = (0, -np.inf, -np.inf), False
 
-    def add(self, n_samples: int, stamp: float, arrived: float) -> None:
-        """Note a packet by the `stamp` of its last sample."""
+    def add(self, n_samples: int, timestamp: float, arrived: float) -> None:
+        """Note a packet by the `timestamp` of its last sample."""
         self._received += n_samples
-        age, lag = arrived - stamp, arrived - self._received / self._sfreq
+        age, lag = arrived - timestamp, arrived - self._received / self._sfreq
         self._packets.append((self._received, lag, self._least_lag))
         lag -= self._lost / self._sfreq
         drift = 0.0 if self.delay else _DRIFT * n_samples / self._sfreq
@@ -133,13 +133,13 @@ class Arrivals:
         self.shift = age - behind if abs(age - behind) > OTHER_CLOCK else 0.0
         count, stamped, then = self._paced
         if arrived - then > _PACE_SECONDS:
-            rate = (self._received - count) / max(stamp - stamped, arrived - then)
+            rate = (self._received - count) / max(timestamp - stamped, arrived - then)
             fast = rate > _TOO_FAST * self._sfreq and not self.delay
             self.too_fast = rate * (fast and self._was_fast)
-            self._paced, self._was_fast = (self._received, stamp, arrived), fast
+            self._paced, self._was_fast = (self._received, timestamp, arrived), fast
 
     def confirm(self, gap: Gap) -> int:
-        """Return how many samples a `gap` in the stamps has cost: a loss takes real time."""
+        """Return how many samples a `gap` in the timestamps has cost: a loss takes real time."""
         after = []
         for packet in reversed(self._packets):
             if packet[0] <= gap.before:

@@ -85,7 +85,7 @@ class FurtherStream:
     def take(self, began: float) -> StreamSamples | None:
         """Return what has come, timed from `began`, which is by `time.perf_counter()`."""
         packets = self._opened.packets
-        packets += [delivery.packet for delivery in self._queue.take(0.0)[1]]
+        packets += self._queue.take(0.0)[1]
         if not packets:
             return None
         self._last_arrival = packets[-1].arrived

@@ -39,13 +39,13 @@ class MarkerListener:
         watcher: StreamWatcher | None = None,
     ) -> None:
         self._ignore, self._signals = ignore, signals
-        self._heard: deque[StreamMarker] = deque(maxlen=_MAX_WAITING)
+        self._markers: deque[StreamMarker] = deque(maxlen=_MAX_WAITING)
         self._stop = threading.Event()
         self._thread = _start(self._subscribe, watcher or StreamWatcher())
 
     def poll(self) -> list[StreamMarker]:
         """Return the markers that came since the last call, by time, without waiting."""
-        markers = [self._heard.popleft() for _ in range(len(self._heard))]
+        markers = [self._markers.popleft() for _ in range(len(self._heard))]
         return sorted(markers, key=lambda marker: marker.time)
 
     def close(self) -> None:
@@ -76,9 +76,9 @@ class MarkerListener:
             )
             while not self._stop.is_set():
                 if packet := inlet.pull(_LOOK_SECONDS):
-                    times = np.nan_to_num(packet.stamps + packet.offset)
+                    times = np.nan_to_num(packet.timestamps + packet.offset)
                     for index, text in decoder.decode(packet.values, times):
-                        self._heard.append(StreamMarker(text, float(times[index])))
+                        self._markers.append(StreamMarker(text, float(times[index])))
         self._stop.wait(_RETRY_SECONDS)  # A stream that is gone stays listed for a while.
 
 

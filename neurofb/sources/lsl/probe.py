@@ -1,4 +1,4 @@
-"""What a stream's first seconds tell of its rate, its time stamps and its channels."""
+"""What a stream's first seconds tell of its rate, its timestamps and its channels."""
 
 import time
 from collections.abc import Sequence
@@ -30,8 +30,8 @@ _WINDOWS = 2
 @dataclass(frozen=True, kw_only=True)
 class Timing:
     sfreq: float
-    stamp_rate: float | None
-    """Samples per second of stamp time; None if the stamps tell no time."""
+    clock_rate: float | None
+    """Samples per second by the timestamps; None if they tell no time."""
     interval: float
     """The usual seconds between packets."""
     slack: float = 0.0
@@ -44,20 +44,20 @@ class Timing:
 def infer_timing(
     name: str, declared: float | None, packets: Sequence[Packet], override: float | None
 ) -> Timing:
-    stamps = np.concatenate([packet.stamps for packet in packets])
+    timestamps = np.concatenate([packet.timestamps for packet in packets])
     arrivals = np.array([packet.arrived for packet in packets])
     arrival_times = _arrival_times(packets, arrivals)
-    stamped, arriving = measure_rate(stamps), measure_rate(arrival_times)
+    stamped, arriving = measure_rate(timestamps), measure_rate(arrival_times)
     if stamped and arriving and not _tells_time(stamped, arriving, packets):
         stamped = None
     measured = stamped or arriving
-    sleeps = declared is not None and _never_catches_up(stamps, declared)
-    pace = stamps.size / max(np.ptp(stamps), np.ptp(arrivals), 1.0)
+    sleeps = declared is not None and _never_catches_up(timestamps, declared)
+    pace = timestamps.size / max(np.ptp(timestamps), np.ptp(arrivals), 1.0)
     playback = _playback(override or declared or 0.0, pace, measured, sleeps=sleeps)
 
     if (stated := override or declared) and not playback:
         stamped, arriving = (
-            stamped and measure_rate(stamps, stated),
+            stamped and measure_rate(timestamps, stated),
             measure_rate(arrival_times, stated),
         )
         measured = stamped or arriving
@@ -82,7 +82,7 @@ def infer_timing(
         doubtful = not (stamped and steady and stamped.error < (1e-6 if declared else _SURE / 2))
     return Timing(
         sfreq=sfreq,
-        stamp_rate=stamped.rate if stamped else None,
+        clock_rate=stamped.rate if stamped else None,
         interval=interval,
         slack=np.inf if playback == "faster" else _LONGEST_OVERSLEEP * (sleeps and not lossy),
         warnings=tuple(warnings),
@@ -111,22 +111,22 @@ def _playback(
     return None
 
 
-def _never_catches_up(stamps: np.ndarray, declared: float) -> bool:
+def _never_catches_up(timestamps: np.ndarray, declared: float) -> bool:
     """Recognise a loop that pushes and sleeps: each turn adds another delay, and none is made up.
 
-    A device keeps sampling while its driver is held up, so that late stamps are followed by early.
+    A device keeps sampling while its driver is held up, so late timestamps are followed by early.
     """
-    delays = np.diff(stamps) - 1 / declared
+    delays = np.diff(timestamps) - 1 / declared
     periods = delays * declared
     uneven = delays[(delays > 2e-5) & (np.abs(periods - periods.round()) > 1e-3)]
     return np.unique(uneven.round(6)).size > 2 and delays.min() > -2e-6
 
 
 def _tells_time(stamped: Measured, arriving: Measured, packets: Sequence[Packet]) -> bool:
-    # Stamps that are counted off at the declared rate agree with it however slow the device is.
+    # Timestamps that are counted off at the declared rate agree with it however slow the device is.
     counted = stamped.exact and stamped.pace > arriving.rate * (1.1 + arriving.error)
     # They then age all along. Those of a bridge that has begun to lag are right, and are needed.
-    ages = np.array([packet.arrived - packet.stamps[-1] for packet in packets])
+    ages = np.array([packet.arrived - packet.timestamps[-1] for packet in packets])
     ageing = np.diff([third.min() for third in np.array_split(ages, 3)]).min() > _AGEING
     return not (counted and ageing) and 0.01 < stamped.rate / arriving.rate < 100
 
@@ -135,7 +135,7 @@ def _arrival_times(packets: Sequence[Packet], arrivals: np.ndarray) -> np.ndarra
     """Stamp by this computer's clock, leaving out the first packet, which may be a backlog."""
     if len(packets) < 4 or arrivals[-1] - arrivals[1] < 1:
         return np.empty(0)
-    return np.repeat(arrivals[1:], [packet.stamps.size for packet in packets[1:]])
+    return np.repeat(arrivals[1:], [packet.timestamps.size for packet in packets[1:]])
 
 
 def packet_interval(arrivals: np.ndarray) -> float:
@@ -167,9 +167,9 @@ def probe(opened: OpenStream, overrides: Overrides) -> tuple[Timing, ChannelSele
 def _listen(opened: OpenStream, seconds: float) -> None:
     """Go on until `seconds` have passed since the first sample, or that much signal has come."""
     packets = opened.packets
-    count = sum(packet.stamps.size for packet in packets)
+    count = sum(packet.timestamps.size for packet in packets)
     while time.perf_counter() < packets[0].arrived + seconds:
-        span = packets[-1].stamps[-1] - packets[0].stamps[0]
+        span = packets[-1].timestamps[-1] - packets[0].timestamps[0]
         if span >= seconds and count >= seconds * (opened.stream.sfreq or np.inf):
             return
         try:
@@ -183,7 +183,7 @@ def _listen(opened: OpenStream, seconds: float) -> None:
             ) from None
         if packet:
             packets.append(packet)
-            count += packet.stamps.size
+            count += packet.timestamps.size
 
 
 def _channels_so_far(opened: OpenStream, sfreq: float, overrides: Overrides) -> ChannelSelection:

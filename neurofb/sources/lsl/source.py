@@ -32,7 +32,7 @@ class LiveSource:
 
     def __init__(
         self,
-        connect: Callable[[StreamWatcher], OpenStream],
+        connect: Callable[[StreamWatcher, contextlib.ExitStack], OpenStream],
         overrides: Overrides,
         record: Sequence[str] = (),
         *,
@@ -43,7 +43,7 @@ class LiveSource:
             watcher = StreamWatcher()
             self._markers = MarkerListener(ignore=(MARKER_STREAM,), signals=record, watcher=watcher)
             parts.callback(self._markers.close)
-            opened = connect(watcher)
+            opened = connect(watcher, parts)
             self._further = [
                 parts.enter_context(contextlib.closing(FurtherStream(index, stream, watcher)))
                 for index, stream in enumerate(find_further(watcher, record, opened.stream))
@@ -105,22 +105,22 @@ class LiveSource:
     def _receive(self) -> None:
         # Read before the wait, so that a pause of this whole process is not taken for silence.
         now, self._ended = time.perf_counter(), self._acquisition.ended
-        dropped, deliveries = self._queue.take(_WAIT_SECONDS)
+        dropped, packets = self._queue.take(_WAIT_SECONDS)
         while self._acquisition.refusals:
             self._timeline.report(self._acquisition.refusals.popleft())
-        for delivery in deliveries:
-            if dropped or delivery.reconnected:
+        for sent in packets:
+            if dropped or sent.reconnected:
                 self._mend.counter.restart()
-            packet = self._mend(delivery.packet)
+            packet = self._mend(sent)
             if dropped:
                 self._timeline.overflow(dropped, packet)
-            if delivery.reconnected:
+            if packet.reconnected:
                 self._timeline.reconnect(packet)
             self._timeline.add(replace(packet, values=self._converter.convert(packet.values)))
             dropped = 0
         if self._ended:
             self._timeline.finish()
-        elif not deliveries:
+        elif not packets:
             self._timeline.wait(now)
 
 
@@ -139,7 +139,7 @@ class LslSource(LiveSource):
         timeout: float = OPENING_SECONDS,
         buffer_seconds: float = BUFFER_SECONDS,
     ) -> None:
-        def connect(watcher: StreamWatcher) -> OpenStream:
+        def connect(watcher: StreamWatcher, _: contextlib.ExitStack) -> OpenStream:
             return choose_stream(watcher, name or overrides.stream, timeout, record)
 
         super().__init__(connect, overrides, record, buffer_seconds=buffer_seconds)

@@ -39,17 +39,19 @@ class StreamEndedError(StreamLostError):
 class Packet:
     values: np.ndarray
     """As sent, shape (n_channels, n_samples); bytes from a string stream."""
-    stamps: np.ndarray
+    timestamps: np.ndarray
     """Seconds on the sender's clock, shape (n_samples,)."""
     offset: float
-    """Added to a stamp, this gives the time by `time.perf_counter()`."""
+    """Added to a timestamp, this gives the time by `time.perf_counter()`."""
     arrived: float
     """`time.perf_counter()` when it reached this process."""
+    reconnected: bool = False
+    """It is the first from a new connection."""
 
     @property
     def end(self) -> float:
         """When its last sample was taken by `time.perf_counter()`, as far as its clock tells."""
-        return self.stamps[-1] + self.offset
+        return self.timestamps[-1] + self.offset
 
 
 class Receiver(Protocol):
@@ -93,17 +95,17 @@ class Inlet:
     def pull(self, timeout: float = 0.0) -> Packet | None:
         most = _PULL_STRINGS if self._is_text else _PULL_SAMPLES
         try:
-            values, stamps = self._inlet.pull_chunk(timeout, most, min_samples=1)
+            values, timestamps = self._inlet.pull_chunk(timeout, most, min_samples=1)
         except RuntimeError as error:
             raise StreamLostError from error
         arrived = time.perf_counter()
         self._refresh_correction(arrived)
-        if not len(stamps):
+        if not len(timestamps):
             return None
         for tick in TICKS:
-            if abs(stamps[-1] * tick - time.time()) < _A_DAY:
-                return Packet(values.T, stamps * tick, clock_offset(time.time), arrived)
-        return Packet(values.T, stamps, self.offset, arrived)
+            if abs(timestamps[-1] * tick - time.time()) < _A_DAY:
+                return Packet(values.T, timestamps * tick, clock_offset(time.time), arrived)
+        return Packet(values.T, timestamps, self.offset, arrived)
 
     @property
     def offset(self) -> float:

@@ -14,12 +14,12 @@ from neurofb.sources.lsl.streams import Packet
 from neurofb.types import Chunk, Event
 
 _SILENCE = 0.4  # leaves the loop time to fade out within 1 s
-_FIRST_FILL = 0.2  # the fill trails real time, so that the stamps can settle the exact loss
+_FIRST_FILL = 0.2  # the fill trails real time, so that the timestamps can settle the exact loss
 _PATIENCE = 0.25
 _LONGEST_HOLD = 0.3
 _MARKER_WAIT = 1.0  # for the EEG to catch up with a marker
 _FAR_AHEAD = 10.0  # a marker this far ahead of the EEG was stamped by another clock
-_SMOOTHING = 2.0  # seconds over which the jitter of the stamps is averaged out of `began`
+_SMOOTHING = 2.0  # seconds over which the jitter of the timestamps is averaged out of `began`
 _LEAP = 0.25
 _RHYTHM_SECONDS = 3.0
 
@@ -46,12 +46,12 @@ class Timeline:
         self._name, self._sfreq, self._n_channels = name, timing.sfreq, n_channels
         self._interval, self._real_time = timing.interval, timing.slack < np.inf
         self._silence = max(_SILENCE, 1.5 * timing.interval + 0.1)
-        self._stamped = timing.stamp_rate is not None
+        self._stamped = timing.clock_rate is not None
         opening = list(map(self._timed, opening))
-        stamps = np.concatenate([packet.stamps for packet in opening])
-        rate = timing.stamp_rate or timing.sfreq
-        self._finder = GapFinder(rate, stamps, patience=_PATIENCE, slack=timing.slack)
-        # Stamps that hurry after each loss are a little off. Those of a played file can be far off.
+        timestamps = np.concatenate([packet.timestamps for packet in opening])
+        rate = timing.clock_rate or timing.sfreq
+        self._finder = GapFinder(rate, timestamps, patience=_PATIENCE, slack=timing.slack)
+        # A clock that hurries after each loss is a little off. A played file's can be far off.
         pace = timing.sfreq if abs(rate / timing.sfreq - 1) < 0.1 else rate
         self._arrivals = Arrivals(pace, timing.interval)
         self._last_arrival = opening[0].arrived
@@ -61,7 +61,7 @@ class Timeline:
         self._held: deque[Packet] = deque()
         self._released = self._taken = 0
         self._filled = 0  # lost samples of this silence so far
-        self._credit = 0  # those not yet set against a gap that the stamps show
+        self._credit = 0  # those not yet set against a gap that the timestamps show
         self._end = self._origin = 0.0
         self._ready: deque[_Piece] = deque()
         self._recovery: str | None = None
@@ -81,16 +81,16 @@ class Timeline:
         packet = self._timed(packet)
         self._note_arrival(packet.arrived)
         self._last_arrival, self._filled = packet.arrived, 0
-        self._arrivals.add(packet.stamps.size, packet.end, packet.arrived)
+        self._arrivals.add(packet.timestamps.size, packet.end, packet.arrived)
         self._held.append(replace(packet, offset=packet.offset + self._arrivals.shift))
-        self._settle(self._finder.feed(packet.stamps, packet.arrived))
+        self._settle(self._finder.feed(packet.timestamps, packet.arrived))
         if packet.arrived > self._opened and not self._held and self._arrivals.shift > 0:
             self._note_offset(self._arrivals.shift)
         self._release_overdue(packet.arrived)
 
     def reconnect(self, first: Packet) -> None:
         """Prepare for the `first` packet of a new connection, whose clock may be another."""
-        away = (first.arrived - self._last_arrival) * self._sfreq - first.stamps.size
+        away = (first.arrived - self._last_arrival) * self._sfreq - first.timestamps.size
         self._restart(first, max(1, round(away)))
         self._recovery = f"Reconnected to the stream '{self._name}'."
 
@@ -127,7 +127,7 @@ class Timeline:
 
     def mark(self, markers: Iterable[StreamMarker], now: float) -> None:
         for marker in markers:
-            # A script that plays a file may stamp its markers by the EEG's own clock.
+            # A script that plays a file may timestamp its markers by the EEG's own clock.
             times = (marker.time, marker.time + self._arrivals.shift)
             marker = replace(marker, time=min(times, key=lambda time: abs(time - now)))
             self._markers.append((marker, now + _MARKER_WAIT + self._arrivals.delay))
@@ -193,33 +193,35 @@ class Timeline:
         """Where the timestamps tell no time, the arrival stands for them."""
         if self._stamped:
             return packet
-        return replace(packet, stamps=np.full(packet.stamps.size, packet.arrived), offset=0.0)
+        return replace(
+            packet, timestamps=np.full(packet.timestamps.size, packet.arrived), offset=0.0
+        )
 
     def _restart(self, first: Packet, lost: int) -> None:
         self._release_overdue(np.inf)
         self._lose(lost - self._credit)
         self._credit = 0
-        self._finder.restart(self._timed(first).stamps)
+        self._finder.restart(self._timed(first).timestamps)
         self._arrivals.restart()
 
     def _release_overdue(self, now: float) -> None:
         if self._held and now - self._held[0].arrived > _LONGEST_HOLD:
-            self._release(self._released + sum(packet.stamps.size for packet in self._held))
+            self._release(self._released + sum(packet.timestamps.size for packet in self._held))
 
     def _release(self, until: int) -> None:
         """Queue the held samples whose index, among all that came, is below `until`."""
         while self._released < until:
             packet = self._held.popleft()
-            count = min(until - self._released, packet.stamps.size)
-            if count < packet.stamps.size:
+            count = min(until - self._released, packet.timestamps.size)
+            if count < packet.timestamps.size:
                 rest = replace(
-                    packet, values=packet.values[:, count:], stamps=packet.stamps[count:]
+                    packet, values=packet.values[:, count:], timestamps=packet.timestamps[count:]
                 )
                 self._held.appendleft(rest)
             self._released += count
             # The offset fits the packet's end, and the clock may have leapt within the packet.
-            by_count = packet.end - (packet.stamps.size - count) / self._sfreq
-            stamped = packet.stamps[count - 1] + packet.offset
+            by_count = packet.end - (packet.timestamps.size - count) / self._sfreq
+            stamped = packet.timestamps[count - 1] + packet.offset
             self._end = stamped if abs(stamped - by_count) < OTHER_CLOCK else by_count
             samples = packet.values[:, :count]
             if self._credit:  # What a counter shows to be lost may have been filled in already.

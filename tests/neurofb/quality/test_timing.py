@@ -108,8 +108,8 @@ def test_the_option_outweighs_the_declared_and_the_measured_rate():
 @pytest.mark.parametrize(
     ("declared", "stamps", "override", "cause"),
     [
-        (None, None, None, "neither a sampling rate nor time stamps.*--sfreq"),
-        (None, np.zeros(N), None, "neither a sampling rate nor time stamps"),
+        (None, None, None, "neither a sampling rate nor timestamps.*--sfreq"),
+        (None, np.zeros(N), None, "neither a sampling rate nor timestamps"),
         (256, INDEX * 1.0, None, "come at 1 Hz"),
         (10, None, None, "declares 10 Hz"),
         (48000, None, None, "declares 48000 Hz"),

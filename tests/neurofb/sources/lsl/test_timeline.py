@@ -26,7 +26,7 @@ def packets(seconds, size=10):
 
 
 def changed(packet, *, shift=0.0, arrived=None):
-    return Packet(packet.values, packet.stamps + shift, 0.0, arrived or packet.arrived)
+    return Packet(packet.values, packet.timestamps + shift, 0.0, arrived or packet.arrived)
 
 
 def first(packets, seconds):
@@ -38,9 +38,9 @@ class Playback:
 
     def __init__(self, packets, markers=(), *, interval=0.05, timing=None, opening=2):
         opening = first(packets, opening)
-        measured = measure_rate(np.concatenate([packet.stamps for packet in opening]))
+        measured = measure_rate(np.concatenate([packet.timestamps for packet in opening]))
         rate = measured and measured.rate
-        timing = timing or Timing(sfreq=SFREQ, stamp_rate=rate, interval=interval)
+        timing = timing or Timing(sfreq=SFREQ, clock_rate=rate, interval=interval)
         self._timeline = Timeline("Amp", timing, 1, opening)
         self._packets, self._markers = list(packets), list(markers)
         self._now, self._count, self.lags = packets[0].arrived, 0, []
@@ -198,7 +198,7 @@ def test_a_bridge_that_falls_behind_while_it_is_being_opened_keeps_its_stamps(st
 
 
 def test_two_long_bursts_are_too_few_to_settle_the_rate():
-    sent = [replace(p, stamps=p.arrived + 5e-5 * np.arange(250)) for p in packets(10, 250)]
+    sent = [replace(p, timestamps=p.arrived + 5e-5 * np.arange(250)) for p in packets(10, 250)]
     timing, reader = judged(sent)
     assert (timing.sfreq, reader.lost.size) == (SFREQ, 0)
 
@@ -220,7 +220,7 @@ def test_however_erratic_the_sender_each_sample_comes_once_and_in_order(seed):
     leaps = np.cumsum(rng.choice([0, -50, 0.3, 1e9], len(sent), p=[0.994, 0.002, 0.002, 0.002]))
     own, spacing = rng.integers(2), rng.choice([0, 0.8, 1])
     for index, (packet, at, leap) in enumerate(zip(sent, arrivals, leaps, strict=True)):
-        stamps = (packet.arrived if own else at) + (packet.stamps - packet.arrived) * spacing
+        stamps = (packet.arrived if own else at) + (packet.timestamps - packet.arrived) * spacing
         sent[index] = Packet(packet.values, stamps + leap, 0.0, at)
     # A last packet, long after, lets go of whatever is still held.
     samples = play([*sent, changed(sent[-1], arrived=arrivals[-1] + 1)]).samples
@@ -282,9 +282,11 @@ def test_many_losses_are_not_a_lower_rate(size, stamping, share):
     sent = pushed([packet.arrived + rng.exponential(5e-4) for packet in kept], size)
     if stamping != "as pushed":
         stamps = (
-            [p.stamps for p in kept] if stamping == "true" else [p.values[0] / SFREQ for p in sent]
+            [p.timestamps for p in kept]
+            if stamping == "true"
+            else [p.values[0] / SFREQ for p in sent]
         )
-        sent = [replace(p, stamps=np.float64(s)) for p, s in zip(sent, stamps, strict=True)]
+        sent = [replace(p, timestamps=np.float64(s)) for p, s in zip(sent, stamps, strict=True)]
     timing, reader = judged(sent)
     assert timing.sfreq == SFREQ
     assert reader.lost.size / reader.count == pytest.approx(1 - len(kept) * size / 2400, abs=0.06)
