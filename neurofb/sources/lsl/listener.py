@@ -45,7 +45,7 @@ class MarkerListener:
 
     def poll(self) -> list[StreamMarker]:
         """Return the markers that came since the last call, by time, without waiting."""
-        markers = [self._markers.popleft() for _ in range(len(self._heard))]
+        markers = [self._markers.popleft() for _ in range(len(self._markers))]
         return sorted(markers, key=lambda marker: marker.time)
 
     def close(self) -> None:
