@@ -133,7 +133,10 @@ class Devices:
             reading = isinstance(self.task, WindowTask) and self.true_arousal is None
             seconds = _READING_SECONDS if reading else _GET_READY_SECONDS
             self.task.show(screen, seconds)
+            start = time.monotonic() + seconds
             self.wait(seconds, "Get ready", instruction)
+            # EEG that had piled up has passed faster than the clock, and more may be waiting.
+            self.wait(None, "Get ready", instruction, over=lambda: time.monotonic() >= start)
             self.task.begin()
 
     def ask(self, question: str, choices: Sequence[str]) -> str | None:
