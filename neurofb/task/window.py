@@ -66,7 +66,6 @@ class TaskWindow(QWidget):
         self._flight: Flight | None = None
         self._took_off = self._shown_time = 0.0
         self._resting = False
-        self._pointer_origin = 0.0
         self._bests: dict[object, float] = {}
         self._best_before = 0.0
         self._screen, self._screen_since = card(words, "wait"), 0.0
@@ -149,7 +148,7 @@ class TaskWindow(QWidget):
     def _take_controls(self) -> None:
         """Begin with a neutral stick, wherever an answer has left the pointer."""
         self._hands.position = 0.0
-        if self._pilot is not None:
+        if self._piloted:
             return
         self.activateWindow()
         self._pointer_origin = self.height() / 2
