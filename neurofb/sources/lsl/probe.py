@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -36,6 +36,8 @@ class Timing:
     """The usual seconds between packets."""
     slack: float = 0.0
     """Seconds by which the sender may pause without having lost anything."""
+    counted: bool = False
+    """A counter shows what is lost when the clock is reset."""
     warnings: tuple[str, ...] = ()
     doubtful: bool = False
     """More packets might give another rate."""
@@ -151,7 +153,7 @@ def probe(opened: OpenStream, overrides: Overrides) -> tuple[Timing, ChannelSele
     stream = opened.stream
     for seconds in range(_FIRST_LOOK, _LAST_LOOK + 1):
         _listen(opened, seconds)
-        packets = list(map(Mender(opened), opened.packets))
+        packets = list(map(mend := Mender(opened), opened.packets))
         timing = infer_timing(stream.name, stream.sfreq or None, packets, overrides.sfreq)
         try:
             selection = _channels_so_far(opened, timing.sfreq, overrides)
@@ -161,7 +163,7 @@ def probe(opened: OpenStream, overrides: Overrides) -> tuple[Timing, ChannelSele
             continue  # many headsets send zeros while they start
         if seconds == _LAST_LOOK or not (timing.doubtful or selection.scale.doubtful):
             break
-    return timing, selection
+    return replace(timing, counted=mend.counter.steady), selection
 
 
 def _listen(opened: OpenStream, seconds: float) -> None:

@@ -46,7 +46,7 @@ class Timeline:
         self._name, self._sfreq, self._n_channels = name, timing.sfreq, n_channels
         self._interval, self._real_time = timing.interval, timing.slack < np.inf
         self._silence = max(_SILENCE, 1.5 * timing.interval + 0.1)
-        self._stamped = timing.clock_rate is not None
+        self._stamped, self._counted = timing.clock_rate is not None, timing.counted
         opening = list(map(self._timed, opening))
         timestamps = np.concatenate([packet.timestamps for packet in opening])
         rate = timing.clock_rate or timing.sfreq
@@ -164,7 +164,7 @@ class Timeline:
         """Queue all that is no longer in doubt, with lost samples in place of the `gaps`."""
         for gap in gaps:
             self._release(gap.before)
-            lost = self._arrivals.confirm(gap)
+            lost = 0 if gap.clock_reset and self._counted else self._arrivals.confirm(gap)
             self._lose(lost - self._credit)
             self._credit = max(0, self._credit - lost)
         self._release(self._finder.settled)

@@ -27,6 +27,8 @@ class Faults:
     lost: np.ndarray
     errors: np.ndarray
     """What the sender's clock adds to each sample's true time."""
+    label: str
+    """Of the counts on LSL. Exact timestamps must do without a counter."""
 
 
 def draw(seed):
@@ -53,13 +55,13 @@ def draw(seed):
     grain = 1 if style in STYLES[:2] else PACKET
     reset = rng.uniform(7, 7.5) * SFREQ // grain * grain
     errors -= rng.choice([1.5, 40, 4000]) * (reset <= INDEX)
-    return Faults(counts, lost, errors)
+    return Faults(counts, lost, errors, "Battery" if style == "exact" else "Counter")
 
 
 def over_lsl(faults, name):
     values = np.vstack((SIGNAL, faults.counts))
     sending = {
-        "labels": (*SITES, "Counter"),
+        "labels": (*SITES, faults.label),
         "unit": "uV",
         "packet": PACKET,
         "lost": INDEX[faults.lost],
@@ -74,6 +76,10 @@ def over_lsl(faults, name):
         reader.until(lambda: amplifier.done and other.done and reader.of_kind("fault"))
         reader.take(reader.count + SFREQ // 2)
     times, further = reader.stream(0)
+    if faults.label != "Counter":
+        holes = np.round(np.diff(times) * SFREQ).astype(int) - 1
+        places = np.repeat(np.arange(1, times.size), holes.clip(0))
+        times, further = (np.insert(each, places, np.nan, axis=-1) for each in (times, further))
     return reader.samples[:, : INDEX.size], (times - (other.start - amplifier.start), further[:4])
 
 
@@ -110,6 +116,6 @@ def test_all_four_find_the_same_gaps_and_put_the_same_samples_at_the_same_times(
     np.testing.assert_allclose(samples, expected, atol=1e-10)
     if way == "further":
         # A packet that LSL hands over in two parts can have its first part timed as its end.
-        errors = np.abs(times - INDEX / SFREQ)
+        errors = np.abs(times - INDEX / SFREQ)[~faults.lost]
         assert np.quantile(errors, 0.9) < 0.015
         assert errors.max() < 0.015 + PACKET / SFREQ
