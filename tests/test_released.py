@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import neurofb
+from neurofb.io.documents import load_prior
 from neurofb.synthesis import load_gains
 
 pytestmark = pytest.mark.parametrize(
@@ -50,6 +51,19 @@ def test_a_study_keeps_its_order(release):
     study = neurofb.load_study(release / "study")
     assert len(study.done) == 1
     assert [trial.condition for trial in study.trials] == stored(release / "order.json")
+
+
+def test_a_cohort_and_a_prior_open_whole(release):
+    if release.name == "1":
+        pytest.skip("The first release had neither.")
+    cohort = neurofb.load_cohort(release / "cohort")
+    assert holds(cohort.info.model_dump(mode="json"), stored(release / "cohort" / "cohort.json"))
+    for folder, read in (("allocation", cohort.allocations), ("register", cohort.notes)):
+        files = sorted((release / "cohort" / folder).glob("*.json"))
+        assert len(read) == len(files)
+        assert all(map(holds, (each.model_dump(mode="json") for each in read), map(stored, files)))
+    for path in release.glob("prior.json"):
+        assert load_prior(path).effect == stored(path)["effect"]
 
 
 def test_gains_open_with_their_certificate(release):

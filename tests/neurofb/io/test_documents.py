@@ -75,11 +75,11 @@ def test_profiles_can_be_compared_and_printed(sim_profile):
     assert len(repr(profile)) < 200 and len(repr(profile.decoder)) < 2000
 
 
-def test_a_profile_of_format_1_is_saved_as_format_2_and_keeps_its_gains(tmp_path):
+def test_a_profile_of_format_1_is_saved_in_todays_format_and_keeps_its_gains(tmp_path):
     old = load_profile(RELEASED / "1/study/trial-001")
     assert (old.participant, old.date) == (None, None)
     save_profile(old, tmp_path / "p.json")
-    assert json.loads((tmp_path / "p.json").read_text())["format_version"] == 2
+    assert json.loads((tmp_path / "p.json").read_text())["format_version"] == 3
     assert load_profile(tmp_path / "p.json") == old
     assert isinstance(old.gains, Format1Gains)
 

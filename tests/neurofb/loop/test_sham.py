@@ -91,7 +91,7 @@ def test_a_live_sham_without_a_seed_draws_one_and_stores_it(sim_profile, tmp_pat
         neurofb.run("sim:3", sim_profile, tmp_path / name, condition="sham", duration=8)
         for name in "ab"
     )
-    assert np.abs(first.steps["volume"] - second.steps["volume"]).max() > 0
+    assert 0 != first.info.settings.seed != second.info.settings.seed
     again = neurofb.replay(first, tmp_path / "again")
     np.testing.assert_array_equal(again.steps["volume"], first.steps["volume"])
 
