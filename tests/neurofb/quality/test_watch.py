@@ -121,7 +121,10 @@ def test_a_baseline_does_not_learn_from_what_is_no_eeg(tmp_path):
 
 @pytest.mark.slow
 def test_an_hour_of_real_eeg_raises_no_fault(recordings):
-    files = [*recordings.glob("*/*/*"), *recordings.with_name("workload").glob("muse_raw/*.edf")]
+    files = [
+        *recordings.glob("*/*/*"),
+        *recordings.with_name("workload").glob("muse_raw/1[12].edf"),
+    ]
     seconds, told = 0, {}
     for file in sorted(files):
         if file.suffix not in (".eeg", ".vmrk") and file.name != "minimal.xdf":

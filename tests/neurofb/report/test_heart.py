@@ -1,3 +1,5 @@
+from functools import cache
+
 import mne
 import numpy as np
 import pytest
@@ -71,6 +73,11 @@ def test_lost_samples_holes_and_bunched_stamps_do_not_pass_for_variability():
         assert heart.rmssd == pytest.approx(whole.rmssd, rel=0.15)
 
 
+@cache
+def two_minutes(sfreq):
+    return ecg(breathing(72.5, 120), 120, sfreq)
+
+
 def lossy(times, volts, sfreq, packet, stamping, kept):
     """Leave out the packets that are not `kept`, and stamp the others as a strap's bridge does."""
     n = len(kept) * packet
@@ -88,8 +95,7 @@ def lossy(times, volts, sfreq, packet, stamping, kept):
 @pytest.mark.parametrize(("sfreq", "packet"), [(130, 73), (130, 13), (250, 25), (500, 50)])
 @pytest.mark.parametrize("regular", [True, False])
 def test_a_tenth_of_the_packets_lost_leaves_rate_and_variability(sfreq, packet, stamping, regular):
-    beats = breathing(72.5, 120)
-    times, volts = ecg(beats, 120, sfreq)
+    beats, (times, volts) = breathing(72.5, 120), two_minutes(sfreq)
     count, intervals = len(times) // packet, np.diff(beats)
     kept = np.arange(count) % 10 != 5 if regular else np.random.default_rng(2).random(count) > 0.1
     heart = measure_heart(*lossy(times, volts, sfreq, packet, stamping, kept), sfreq)
