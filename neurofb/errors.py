@@ -37,5 +37,10 @@ def keeping_interrupts() -> Iterator[None]:
     sys.unraisablehook = hook
     try:
         yield
+    except ImportError as error:
+        # An extension module reports a Ctrl-C during its import as a failed import.
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None
+        raise
     finally:
         sys.unraisablehook = before
