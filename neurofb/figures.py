@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import mne
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.interpolate import RBFInterpolator
 
 from calibration.decoder import Decoder
 from calibration.state import BAND_NAMES, BAND_RANGES, FREQUENCIES, N_BANDS
+from neurofb.display import DARK_BLUE, RED
 
 CAPTION = (
     "What the decoder rests on, and each band's share of it. Above: where power rises (red) or "
@@ -23,8 +25,8 @@ CAPTION = (
     "in delta suggests the eyes. Bands with a small share are pale, and show mostly noise."
 )
 
-_COLOURS = "RdBu_r"
-_EASY, _HARD = "#0072b2", "#d55e00"
+_SCALE: dict[str, Any] = {"cmap": "RdBu_r", "norm": Normalize(-1, 1)}
+_LOOKS = (("easy", DARK_BLUE, "--"), ("hard", RED, "-"))
 _SMALL_SHARE = 0.05
 # Between fewer electrodes, a smooth map would be invention.
 _FEWEST_FOR_MAP = 12
@@ -55,7 +57,7 @@ def decoder_figure(decoder: Decoder, size: tuple[float, float] = (9.0, 4.0)) -> 
         _draw_spectra(spectra[band], decoder.patterns.spectra[band], BAND_RANGES[band], pale)
     spectra[0].set_ylabel("Power (dB)", size=_FONT)
     spectra[0].legend(fontsize=_FONT, frameon=False)
-    bar = figure.colorbar(ScalarMappable(Normalize(-1, 1), _COLOURS), ax=maps, shrink=0.7, pad=0.01)
+    bar = figure.colorbar(ScalarMappable(**_SCALE), ax=maps, shrink=0.7, pad=0.01)
     bar.set_ticks([-1, 1], labels=["falls", "rises"], size=_FONT)
     return figure
 
@@ -84,32 +86,18 @@ def _sites() -> dict[str, tuple[float, float]]:
 def _draw_head(
     axes: Axes, values: np.ndarray, positions: np.ndarray, ch_names: Sequence[str]
 ) -> None:
+    xs, ys = positions.T
     head = axes.add_patch(Circle((0, 0), 1, fill=False, linewidth=0.8))
     axes.plot([-0.12, 0, 0.12], [0.99, 1.12, 0.99], color="black", linewidth=0.8)
     if len(values) >= _FEWEST_FOR_MAP:
         grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 48)] * 2), axis=-1).reshape(-1, 2)
         image = RBFInterpolator(positions, values, kernel="linear")(grid).reshape(48, 48)
         axes.imshow(
-            image,
-            _COLOURS,
-            Normalize(-1, 1),
-            interpolation="bilinear",
-            origin="lower",
-            extent=(-1, 1, -1, 1),
+            image, interpolation="bilinear", origin="lower", extent=(-1, 1, -1, 1), **_SCALE
         ).set_clip_path(head)
-        axes.scatter(positions[:, 0], positions[:, 1], s=1.5, color="black", linewidths=0)
+        axes.scatter(xs, ys, s=1.5, color="black", linewidths=0)
     else:
-        axes.scatter(
-            positions[:, 0],
-            positions[:, 1],
-            s=90,
-            c=values,
-            cmap=_COLOURS,
-            vmin=-1,
-            vmax=1,
-            edgecolors="grey",
-            zorder=3,
-        )
+        axes.scatter(xs, ys, s=90, c=values, edgecolors="grey", zorder=3, **_SCALE)
         for name, (x, y) in zip(ch_names, positions, strict=True):
             axes.text(0.85 * x, y - 0.28, name[:8], size=_FONT - 2, ha="center", parse_math=False)
     axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")
@@ -117,7 +105,7 @@ def _draw_head(
 
 
 def _draw_bars(axes: Axes, values: np.ndarray, ch_names: Sequence[str]) -> None:
-    colours = ScalarMappable(Normalize(-1, 1), _COLOURS).to_rgba(values)
+    colours = ScalarMappable(**_SCALE).to_rgba(values)
     axes.bar(range(len(values)), values, color=colours, edgecolor="grey", linewidth=0.3)
     ticks = range(0, len(values), -(-len(values) // _MOST_LABELS))
     labels = [ch_names[row][:8] for row in ticks]
@@ -128,9 +116,7 @@ def _draw_bars(axes: Axes, values: np.ndarray, ch_names: Sequence[str]) -> None:
 
 def _draw_spectra(axes: Axes, decibels: np.ndarray, band: np.ndarray, pale: bool) -> None:
     axes.axvspan(band[0] - 0.5, band[1] + 0.5, color="#ececec", linewidth=0)
-    for values, label, colour, dashes in zip(
-        decibels, ("easy", "hard"), (_EASY, _HARD), ("--", "-"), strict=True
-    ):
+    for values, (label, colour, dashes) in zip(decibels, _LOOKS, strict=True):
         axes.plot(
             FREQUENCIES, values, dashes, color=colour, label=label, lw=1.1, alpha=0.4 if pale else 1
         )
