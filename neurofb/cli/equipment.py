@@ -20,7 +20,6 @@ def streams_command(args: argparse.Namespace) -> None:
     from neurofb.sources.lsl.discovery import list_streams
     from neurofb.tools.check import stream_lines
 
-    options.apply_network(args)
     print(*(_board_lines() if args.boards else stream_lines(list_streams())), sep="\n")
 
 
@@ -54,7 +53,6 @@ def check_arguments(parser: argparse.ArgumentParser) -> None:
 def check_command(args: argparse.Namespace) -> None:
     from neurofb.tools.check import check_equipment, check_source, equipment_lines, result_lines
 
-    options.apply_network(args)
     result = check_source(args.source, options.call(neurofb.Overrides, args), seconds=args.duration)
     if args.json:
         print(json.dumps(asdict(result) | asdict(check_equipment(args.device)), indent=2))
@@ -90,7 +88,6 @@ def simulate_command(args: argparse.Namespace) -> None:
 
     if args.duration is not None and not args.duration > 0:
         raise InputError(f"The duration must be more than 0 s, not {args.duration:g}.")
-    options.apply_network(args)
     with (
         contextlib.suppress(KeyboardInterrupt),
         contextlib.closing(

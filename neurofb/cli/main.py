@@ -45,7 +45,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
         epilog="Exit status: 0 done, 2 bad input, 3 the data support no controller, 1 other.",
     )
     parser.add_argument("--version", action="store_true", help="print the version")
-    parser.set_defaults(refuse=parser.error)
+    parser.set_defaults(refuse=parser.error, network=False)
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, (home, summary) in COMMANDS.items():
         # An abbreviation in a lab's script would break with the next option that begins alike.
@@ -100,6 +100,10 @@ def _dispatch(argv: Sequence[str]) -> int:
         parser.print_help()
         return 2
     else:
+        if args.network:
+            from neurofb.sources.lsl.config import allow_network
+
+            allow_network()
         args.run(args)
     return 0
 

@@ -160,14 +160,6 @@ def add_feedback(parser: argparse.ArgumentParser, *, first_choice: str = "") -> 
     )
 
 
-def apply_network(args: argparse.Namespace) -> None:
-    if getattr(args, "network", False):
-        from neurofb.sources.lsl.config import allow_network
-
-        allow_network()
-
-
 def setup(args: argparse.Namespace, **others: Any) -> "neurofb.Setup":
     """Gather what `add_overrides` and `add_equipment` offer."""
-    apply_network(args)
     return call(neurofb.Setup, args, overrides=call(neurofb.Overrides, args), **others)
