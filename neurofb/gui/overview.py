@@ -16,10 +16,10 @@ from neurofb.gui.state import ConsoleState, read_notes
 from neurofb.io.session import is_session, load_session
 from neurofb.loop.conditions import stored_condition
 from neurofb.report.blocks import plural
-from neurofb.study.allocation import Cohort, is_cohort, load_cohort
+from neurofb.study.allocation import Cohort, is_cohort, load_cohort, visits_due
 from neurofb.study.design import StudyDesign
 from neurofb.study.folder import Study, is_study, load_study
-from neurofb.study.register import file_name
+from neurofb.study.register import person_folder
 from neurofb.study.visits import next_visit, visits_of
 
 
@@ -85,7 +85,7 @@ def list_participants(state: ConsoleState, design: StudyDesign | None) -> list[t
             code = read_notes(folder).participant
         except InputError:  # Choosing the code tells what is wrong.
             code = folder.name.removeprefix("sub-")
-        if folder.name == f"sub-{file_name(code)}":
+        if folder.name == person_folder(code):
             codes.add(code)
     if design is not None and is_cohort(cohort := state.study_folder(design)):
         codes |= {each.participant for each in load_cohort(cohort).allocations}
@@ -160,7 +160,7 @@ def _describe_study(study: Study) -> Recording:
 
 def _describe_cohort(cohort: Cohort) -> Recording:
     design, done = cohort.design, sum(not study.pending for study in cohort.studies())
-    due = max(len(cohort.enrolled), design.participants or 0) * (design.visits or 1)
+    due = visits_due(cohort)
     description = (
         f"{design.title}: {len(cohort.enrolled)} enrolled, {len(cohort.screened_out)} screened "
         f"out, {done} of {plural(due, 'visit')} done{_blinding(cohort)}"

@@ -13,7 +13,7 @@ from neurofb.errors import InputError
 from neurofb.io.documents import read_document, write_document
 from neurofb.outputs.sound import MAX_LOUDNESS_DB, MIN_LOUDNESS_DB
 from neurofb.study.design import StudyDesign, load_design
-from neurofb.study.register import file_name, require_distinct_code
+from neurofb.study.register import file_name, person_folder, require_distinct_code
 from neurofb.study.visits import task_setup
 from neurofb.types import Setup
 
@@ -71,7 +71,7 @@ class ConsoleState:
 
     @property
     def folder(self) -> Path:
-        return self.root / f"sub-{file_name(self.participant)}"
+        return self.root / person_folder(self.participant)
 
     @property
     def virtual(self) -> bool:

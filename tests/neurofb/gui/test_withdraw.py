@@ -1,6 +1,7 @@
 from PyQt5.QtWidgets import QComboBox, QDialog, QLineEdit
 
 from neurofb import load_cohort
+from neurofb.gui.overview import list_recordings
 from neurofb.study.design import load_design
 from tests.support.console import Operator
 from tests.support.sessions import write_cohort
@@ -28,3 +29,5 @@ def test_a_visit_is_set_aside_and_then_its_participant_withdrawn(qtbot, tmp_path
         operator.press(page.withdraw)
         assert operator.sees(said)
     assert [note.event for note in load_cohort(folder).notes] == ["set aside", "withdrawn"]
+    (cohort,) = list_recordings(page.state, everyone=True)
+    assert not cohort.unfinished  # Nobody waits for someone who was withdrawn.
