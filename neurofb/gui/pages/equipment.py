@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtWidgets import (
     QCheckBox,
     QDoubleSpinBox,
@@ -213,13 +213,12 @@ class EquipmentPage(Page):
         self._take()
 
     def _list_sources(self, streams: dict[str, str], chosen: str) -> None:
-        self.streams.blockSignals(True)
-        self.streams.clear()
-        for source, description in (streams | _WITHOUT_LSL).items():
-            self.streams.addItem(item := _item(source, description))
-            if source == chosen:
-                self.streams.setCurrentItem(item)
-        self.streams.blockSignals(False)
+        with QSignalBlocker(self.streams):
+            self.streams.clear()
+            for source, description in (streams | _WITHOUT_LSL).items():
+                self.streams.addItem(item := _item(source, description))
+                if source == chosen:
+                    self.streams.setCurrentItem(item)
 
     def _list_boards(self, found: work.SourceList, source: str) -> None:
         self.board.clear()
@@ -238,12 +237,11 @@ class EquipmentPage(Page):
         chosen = (last.device or "") if last.audio else _NO_SOUND
         if self.device.count() > 1:
             chosen = self.device.currentText()
-        self.device.blockSignals(True)
-        self.device.clear()
-        for name in (*names, None):
-            self.device.addItem(name or _NO_SOUND, name)
-        self.device.setCurrentText(chosen)
-        self.device.blockSignals(False)
+        with QSignalBlocker(self.device):
+            self.device.clear()
+            for name in (*names, None):
+                self.device.addItem(name or _NO_SOUND, name)
+            self.device.setCurrentText(chosen)
         self._take()
 
     def _chosen(self) -> str:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from PyQt5.QtCore import Qt, QUrl
+from PyQt5.QtCore import QSignalBlocker, Qt, QUrl
 from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QCheckBox, QListWidget, QMessageBox
 
@@ -46,10 +46,9 @@ class ReportPage(Page):
         return self._written_for == self.state.folder
 
     def enter(self) -> None:
-        self.scope.blockSignals(True)
-        whole = self.state.study_file is not None or not self.state.participant
-        self.scope.setCurrentIndex(self.scope.findData(whole))
-        self.scope.blockSignals(False)
+        with QSignalBlocker(self.scope):
+            whole = self.state.study_file is not None or not self.state.participant
+            self.scope.setCurrentIndex(self.scope.findData(whole))
         super().enter()
 
     def begin(self) -> None:
