@@ -17,6 +17,7 @@ from neurofb.loop.conditions import CONDITIONS, DEFAULT_TARGET, choose_settings,
 from neurofb.markers import COURSES, STAGE_SECONDS, course_stages, difficulty_marker
 from neurofb.outputs.heartbeat import write_wav
 from neurofb.outputs.sound import Speaker
+from neurofb.report.figures import draw_target
 from neurofb.report.page import write_report
 from neurofb.session.calibrate import calibrate
 from neurofb.session.devices import Devices, open_devices
@@ -152,12 +153,7 @@ def table_lines(sessions: dict[str, Session]) -> list[str]:
 def save_plot(sessions: dict[str, Session], path: Path) -> None:
     figure = Figure(figsize=(9, 5.5), layout="constrained")
     arousal, volume = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    arousal.axhspan(
-        DEFAULT_TARGET - TARGET_RANGE,
-        DEFAULT_TARGET + TARGET_RANGE,
-        color="0.92",
-        label="Target range",
-    )
+    draw_target(arousal, DEFAULT_TARGET)
     for name, session in sessions.items():
         condition, steps = CONDITIONS[name], session.steps
         label = f"{condition.label}: {true_error(session):.1f} points RMS"
