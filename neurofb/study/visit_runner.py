@@ -44,10 +44,8 @@ class VisitRunner:
         self._landed = False
         """Whether the last flight is known to have ended."""
         # Rings that the operator has set were fitted before, such as ahead of the calibration.
-        self._practice_due = self._design.practice and (ring_scale, devices.task.ring_scale) == (
-            None,
-            1,
-        )
+        fitted = ring_scale is not None or devices.task.ring_scale != 1
+        self._practice_due = self._design.practice and not fitted
         if ring_scale is not None:
             self._keep_rings(ring_scale)
 
