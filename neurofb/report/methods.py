@@ -49,7 +49,7 @@ def methods(analysis: Analysis) -> str:
 
 
 def _people(analysis: Analysis) -> str:
-    virtual = all(row.entry.session.info.source.startswith("sim") for row in analysis.rows)
+    virtual = all(row.entry.session.info.source.partition(":")[0] == "sim" for row in analysis.rows)
     noun = "simulated " * virtual + analysis.unit.replace("session", "participant")
     ends = fates(analysis)
     analysed = len(ends.pop("Analysed"))

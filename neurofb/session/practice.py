@@ -42,6 +42,7 @@ def _fly(devices: Devices, label: str) -> bool:
             if TRIAL_END in markers or (chunk := devices.read()) is None:
                 break
             elapsed += chunk.samples.shape[1] / devices.source.info.sfreq
+            operators.tell_faults(chunk.events, live=devices.source.info.live)
             positions.add(task.stick)
             if int(elapsed) > told:
                 told, instruction = int(elapsed), "a miss does not end this flight."

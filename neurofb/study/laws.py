@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from random import Random
 
-from calibration.profile import Profile
+from calibration.profile import Profile, person_key
 from neurofb.errors import InputError
 from neurofb.io.session import INFO_FILE, LoopSettings, Session, Yoke, load_session
 from neurofb.loop.conditions import SHAMS, choose_settings, make_law, stored_condition
 from neurofb.loop.sham import own_residuals, yoke_to
+from neurofb.study.allocation import is_cohort, load_cohort
 from neurofb.study.design import REAL, StudyDesign
 from neurofb.study.folder import Trial
 from neurofb.types import Law
@@ -98,13 +99,16 @@ class TrialLaws:
 
 
 def find_donors(folder: Path, participant: str | None) -> list[Session]:
-    """List other people's finished sessions of real feedback, at any depth."""
-    sessions = (load_session(path.parent) for path in sorted(folder.rglob(INFO_FILE)))
+    """List finished sessions of real feedback at any depth, by others who have not withdrawn."""
+    paths = sorted(folder.resolve().rglob(INFO_FILE))
+    cohorts = filter(is_cohort, {parent for path in paths for parent in path.parents})
+    gone = [code for each in cohorts for code in load_cohort(each).register.withdrawn]
+    barred = {person_key(code) for code in (participant, *gone) if code}
     return [
         session
-        for session in sessions
+        for session in (load_session(path.parent) for path in paths)
         if (info := session.info).settings is not None
         and info.settings.condition in REAL
         and (info.kind, info.outcome) == ("feedback", "complete")
-        and (participant is None or info.participant != participant)
+        and person_key(info.participant or "") not in barred
     ]

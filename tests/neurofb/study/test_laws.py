@@ -1,7 +1,8 @@
 import pytest
 
-from neurofb import load_session, load_study, unblind, write_report
+from neurofb import load_session, load_study, unblind, withdraw, write_report
 from neurofb.errors import InputError
+from neurofb.study.laws import find_donors
 from tests.support.html import Page
 
 LAW = """
@@ -78,6 +79,13 @@ def test_shams_are_yoked_to_other_peoples_real_feedback(start, tmp_path, out):
     keys |= {"conditions": '"sham, control"', "trials": 2, "blind": "true"}
     assert settings(start(keys, participant="P01"))["sham"].yoke.session == real
     assert len({path.stat().st_size for path in out.glob("*/session.json")}) == 1
+
+
+def test_no_sham_is_yoked_to_someone_who_withdrew_or_to_the_person_spelt_otherwise(start, out):
+    start({"visits": 1, "participants": 4, "trials": 2, "duration": 2}, participant="P01")
+    assert find_donors(out, "P02") and not find_donors(out, "p1")
+    withdraw(out, "P01", "Asked to")
+    assert not find_donors(out, "P02")
 
 
 def test_no_listing_of_files_tells_a_blind_sham_and_the_report_says_what_drove_it(start, out):
