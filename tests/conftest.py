@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,6 +15,8 @@ from tests.support.needs import missing
 use_private_loopback()
 os.environ["QT_QPA_PLATFORM"] = os.environ.get("NEUROFB_TEST_QT_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A job in the background ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 if os.name == "nt":
     lend_fonts()
 
